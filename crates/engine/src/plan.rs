@@ -1,0 +1,306 @@
+use std::collections::{BTreeMap, HashMap};
+
+use semel_core::{
+    Assignment, Consignment, NetworkId, OpId, OutputRef, PublicKey, Record, RightId, SignatureCheck, Source,
+    Spend, Step, Terms,
+};
+
+use crate::{
+    Finding, Known, Reason, Standing, Trust,
+    adapter::{Claim, Wanted},
+    delegation,
+    reason::*,
+    rules,
+};
+
+/// A consignment with its history rules applied, and a list of what is left to check.
+pub struct Plan<'a> {
+    pub(crate) consignment: &'a Consignment,
+    pub(crate) known: &'a Known,
+    /// The first broken history rule. If there is one, the rest of the plan is incomplete.
+    pub(crate) broken: Option<Finding>,
+    pub(crate) unknown_root: Option<Finding>,
+    /// For each step, its earlier standing if it needs no checking.
+    pub(crate) skipped: Vec<Option<&'a Standing>>,
+    /// The earlier validations that the verdict leans on.
+    pub(crate) leaned_on: Vec<(Site, OpId, &'a Standing)>,
+    /// The issuer's first, then one for each of `signature_sites`.
+    pub(crate) signatures: Vec<SignatureCheck>,
+    pub(crate) signature_sites: Vec<Site>,
+    /// The steps whose execution proofs must be checked.
+    pub(crate) proofs: Vec<usize>,
+    /// By position in the terms.
+    pub(crate) networks: BTreeMap<u32, NetworkPlan<'a>>,
+    /// Who signed for the first input of the last step.
+    pub(crate) presenter: Option<PublicKey>,
+    /// The network of each step's inputs, as far as planned.
+    pub(crate) closed_on: Vec<Option<u32>>,
+}
+
+#[derive(Default)]
+pub(crate) struct NetworkPlan<'a> {
+    pub(crate) wanted: Wanted<'a>,
+    /// One for each claim.
+    pub(crate) sites: Vec<Site>,
+}
+
+/// One input of one step.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Site {
+    pub(crate) step: usize,
+    pub(crate) input: usize,
+}
+
+/// Whether anchors from earlier validations may stand in for a known step's evidence.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OldAnchors {
+    Use,
+    Ignore,
+}
+
+/// What an input spends.
+struct Spent<'a> {
+    assignment: &'a Assignment,
+    origin: Option<&'a [Record]>,
+}
+
+impl<'a> Plan<'a> {
+    /// Applies the history rules. Steps that are in `known`, byte for byte, are not checked again.
+    pub fn new(consignment: &'a Consignment, known: &'a Known) -> Self {
+        Self::with(consignment, known, OldAnchors::Use)
+    }
+
+    /// What must be known of each network.
+    pub fn wanted(&self) -> impl Iterator<Item = (&'a NetworkId, &Wanted<'a>)> {
+        let terms = self.terms();
+        self.networks.iter().filter_map(|(position, plan)| Some((terms.network(*position)?, &plan.wanted)))
+    }
+
+    pub(crate) fn with(consignment: &'a Consignment, known: &'a Known, old_anchors: OldAnchors) -> Self {
+        let mut plan = Self {
+            consignment,
+            known,
+            broken: None,
+            unknown_root: None,
+            skipped: Vec::new(),
+            leaned_on: Vec::new(),
+            signatures: vec![consignment.genesis().signature_check()],
+            signature_sites: Vec::new(),
+            proofs: Vec::new(),
+            networks: BTreeMap::new(),
+            presenter: None,
+            closed_on: Vec::new(),
+        };
+        plan.broken = plan.add_history(old_anchors).err();
+        plan
+    }
+
+    pub(crate) fn terms(&self) -> &'a Terms {
+        self.consignment.genesis().terms()
+    }
+
+    pub(crate) fn known(&self, id: &OpId) -> Option<&'a (Step, Standing)> {
+        self.known.get(self.consignment.genesis().commitment(), id)
+    }
+
+    /// Why an earlier validation no longer counts, if one does not.
+    pub(crate) fn first_stale(&self, trust: &Trust) -> Option<Finding> {
+        self.leaned_on.iter().find_map(|(site, root, standing)| {
+            let reason = standing.footings().iter().find_map(|footing| {
+                match self.terms().network(footing.network).map(|network| trust.verifier(network)) {
+                    Some(Ok(verifier)) if verifier.still_trusts(&footing.anchor, footing.level) => None,
+                    Some(Err(reason)) => Some(reason),
+                    _ => Some(STALE_STATE_ROOT.because(format!(
+                        "the state root {root} rests on {} at height {}, which is no longer trusted; \
+                         validate its full history again",
+                        footing.anchor.id, footing.anchor.height
+                    ))),
+                }
+            })?;
+            Some(Finding::at_input(self.consignment, *site, reason))
+        })
+    }
+
+    /// Whether some step was skipped on the strength of an anchor that is gone.
+    pub(crate) fn is_outdated(&self, trust: &Trust) -> bool {
+        self.skipped.iter().any(Option::is_some) && self.first_stale(trust).is_some()
+    }
+
+    fn add_history(&mut self, old_anchors: OldAnchors) -> Result<(), Finding> {
+        let consignment = self.consignment;
+        rules::check_terms(self.terms()).map_err(|reason| Finding::at(consignment, None, reason))?;
+        let mut spenders = HashMap::with_capacity(consignment.steps().len());
+        for (position, step) in consignment.steps().iter().enumerate() {
+            self.check_spent_once(position, step, &mut spenders)?;
+            let earlier = self.known(&step.id());
+            // The last step is always looked at, because the report names who signed it.
+            let is_tip = position + 1 == consignment.steps().len();
+            let skip =
+                earlier.filter(|(known, _)| old_anchors == OldAnchors::Use && !is_tip && known == step);
+            self.skipped.push(skip.map(|(_, standing)| standing));
+            self.closed_on.push(skip.and_then(|(_, standing)| standing.closed_on()));
+            if skip.is_none() {
+                self.add_step(
+                    position,
+                    step,
+                    earlier.is_some_and(|(known, _)| differs_only_in_evidence(known, step)),
+                )?;
+            }
+        }
+        for footing in self.leaned_on.iter().flat_map(|(_, _, standing)| standing.footings()) {
+            self.networks.entry(footing.network).or_default().wanted.anchors.push(footing.anchor);
+        }
+        let tip = consignment.steps().len().checked_sub(1);
+        rules::check_delivery(consignment).map_err(|reason| Finding::at(consignment, tip, reason))
+    }
+
+    fn check_spent_once(
+        &self,
+        position: usize,
+        step: &'a Step,
+        spenders: &mut HashMap<&'a OutputRef, usize>,
+    ) -> Result<(), Finding> {
+        for (input, output) in step.transition().inputs.iter().enumerate() {
+            let reason = match spenders.insert(output, position) {
+                None => continue,
+                Some(other) if other == position => {
+                    REPEATED_INPUT.because(format!("it spends {output} twice"))
+                }
+                Some(other) => {
+                    RIGHT_SPENT_TWICE.because(format!("operation {} already spent {output}", other + 1))
+                }
+            };
+            return Err(Finding::at_input(self.consignment, Site { step: position, input }, reason));
+        }
+        Ok(())
+    }
+
+    fn add_step(&mut self, position: usize, step: &'a Step, witness_known: bool) -> Result<(), Finding> {
+        let (consignment, terms, transition) = (self.consignment, self.terms(), step.transition());
+        let at_step = |reason| Finding::at(consignment, Some(position), reason);
+        let total = rules::check_alone(terms, step).map_err(at_step)?;
+        if step.execution_proof().is_some() && !witness_known {
+            self.proofs.push(position);
+        }
+
+        let mut spent = Vec::with_capacity(transition.inputs.len());
+        for (input, (output, source)) in
+            transition.inputs.iter().zip(consignment.sources(position)).enumerate()
+        {
+            let site = Site { step: position, input };
+            spent.extend(
+                self.resolve(site, output, *source)
+                    .map_err(|why| Finding::at_input(consignment, site, why))?,
+            );
+        }
+        if spent.len() < transition.inputs.len() {
+            return Ok(());
+        }
+        let assignments: Vec<_> = spent.iter().map(|spent| spent.assignment).collect();
+        rules::check_against_inputs(terms, transition, &assignments, total).map_err(at_step)?;
+        self.closed_on[position] = assignments.first().map(|assignment| assignment.network);
+
+        let inputs = transition.spent_rights().zip(step.spends()).zip(spent);
+        for (input, ((right, spend), spent)) in inputs.enumerate() {
+            let site = Site { step: position, input };
+            let signer = self
+                .add_claim(site, right, spend, &spent)
+                .map_err(|why| Finding::at_input(consignment, site, why))?;
+            if input == 0 {
+                self.presenter = Some(signer);
+            }
+            if !witness_known {
+                let (digest, signature) =
+                    (spend.authorization.digest(&step.id()), spend.authorization.signature());
+                self.signatures.push(SignatureCheck { key: signer, digest, signature });
+                self.signature_sites.push(site);
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds what an input spends, or notes that its state root is unknown.
+    fn resolve(
+        &mut self,
+        site: Site,
+        output: &OutputRef,
+        source: Source,
+    ) -> Result<Option<Spent<'a>>, Reason> {
+        let (parent, closed_on, standing) = match source {
+            Source::Terms => (None, None, None),
+            Source::Step(parent) => {
+                (self.consignment.steps().get(parent), self.closed_on[parent], self.skipped[parent])
+            }
+            Source::Root => {
+                let Some((parent, standing)) = self.known(&output.operation) else {
+                    let reason = UNKNOWN_STATE_ROOT.because(format!(
+                        "the history stops at the state root {}, which has not been validated here; \
+                         ask the sender for the full history",
+                        output.operation
+                    ));
+                    self.unknown_root
+                        .get_or_insert_with(|| Finding::at_input(self.consignment, site, reason));
+                    return Ok(None);
+                };
+                (Some(parent), standing.closed_on(), Some(standing))
+            }
+        };
+        self.leaned_on.extend(standing.map(|standing| (site, output.operation, standing)));
+        let outputs = parent.map_or(&self.terms().assignments, |parent| &parent.transition().outputs);
+        let assignment = outputs
+            .get(output.index as usize)
+            .ok_or_else(|| NO_SUCH_OUTPUT.because(format!("it spends {output}, which does not exist")))?;
+        let origin = match (parent, closed_on) {
+            // The parent's own inputs are unknown, so its network is too. No evidence leaves that pending.
+            (Some(_), None) => Some([].as_slice()),
+            (Some(parent), Some(network)) if network == assignment.network => {
+                parent.spends().first().map(|spend| spend.evidence.as_slice())
+            }
+            _ => None,
+        };
+        Ok(Some(Spent { assignment, origin }))
+    }
+
+    /// Checks the revealed seal and queues its closing. Returns the key that must have signed.
+    fn add_claim(
+        &mut self,
+        site: Site,
+        right: RightId,
+        spend: &'a Spend,
+        spent: &Spent<'a>,
+    ) -> Result<PublicKey, Reason> {
+        let Spent { assignment, origin } = *spent;
+        if self.terms().network(assignment.network).map(|network| spend.seal.conceal(network))
+            != Some(assignment.seal)
+        {
+            return Err(
+                SEAL_MISMATCH.because(format!("the revealed seal should hash to {}", assignment.seal))
+            );
+        }
+        let operation = self.consignment.steps()[site.step].id();
+        let message = spend.path.message(&right, &operation);
+        let plan = self.networks.entry(assignment.network).or_default();
+        plan.wanted.claims.push(Claim {
+            operation,
+            right,
+            seal: &spend.seal,
+            message,
+            evidence: &spend.evidence,
+            origin,
+        });
+        plan.sites.push(site);
+        match spend.authorization.grants() {
+            None => Ok(assignment.owner),
+            Some(grants) => delegation::delegate(grants, &assignment.owner, &right),
+        }
+    }
+}
+
+/// The two have the same id, so their transitions are equal.
+fn differs_only_in_evidence(known: &Step, offered: &Step) -> bool {
+    known.execution_proof() == offered.execution_proof()
+        && known.spends().iter().zip(offered.spends()).all(|(known, offered)| {
+            (&known.authorization, &known.seal, &known.path)
+                == (&offered.authorization, &offered.seal, &offered.path)
+        })
+}

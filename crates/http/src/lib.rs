@@ -1,0 +1,12 @@
+//! The HTTP and JSON-RPC client that Semel's adapters and wallet share.
+//!
+//! Every request has a deadline, follows no redirect and reads a bounded body. Failures are told apart as
+//! [`NodeError`](semel_engine::adapter::NodeError)s, and never quote a URL's path or credentials, where
+//! providers put API keys.
+
+mod endpoint;
+mod json_rpc;
+
+pub use endpoint::{Endpoint, Reply};
+pub use json_rpc::JsonRpc;
+pub use reqwest::{self, Method, StatusCode, Url};
