@@ -1,0 +1,1 @@
+//! Semel seals as Aptos resources.

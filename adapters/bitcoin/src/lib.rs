@@ -1,0 +1,1 @@
+//! Semel seals as Bitcoin outputs, verified by SPV.

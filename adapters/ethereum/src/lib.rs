@@ -1,0 +1,1 @@
+//! Semel seals as nullifiers in an Ethereum registry.

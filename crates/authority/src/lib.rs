@@ -1,0 +1,1 @@
+//! Scopes, conditions and grants for Semel rights.

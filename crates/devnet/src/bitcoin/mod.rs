@@ -1,0 +1,1 @@
+//! Bitcoin Core on regtest.

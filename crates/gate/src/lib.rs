@@ -1,0 +1,1 @@
+//! Turns a redeemed Semel right into an OAuth access token.

@@ -1,0 +1,1 @@
+//! Registers Semel nullifiers in batches and holds encrypted consignments.

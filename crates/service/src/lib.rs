@@ -1,0 +1,1 @@
+//! What Semel's HTTP services share.

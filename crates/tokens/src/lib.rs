@@ -1,0 +1,1 @@
+//! Token formats that Semel reads and writes.

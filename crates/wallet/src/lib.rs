@@ -1,0 +1,1 @@
+//! A wallet for Semel rights.
