@@ -1,1 +1,3 @@
 //! Token formats that Semel reads and writes.
+
+pub mod jwt;

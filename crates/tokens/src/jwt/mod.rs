@@ -1,0 +1,1 @@
+//! OAuth access tokens, by RFC 9068.
