@@ -34,6 +34,9 @@ pub enum DevnetError {
     /// The scenario asks for something that cannot be done, or did not go as it says.
     #[error("{0}")]
     Scenario(String),
+    /// An adapter fails this requirement of the conformance suite.
+    #[error("the adapter does not meet the requirement: {0}")]
+    Nonconforming(String),
     /// A node failed.
     #[error(transparent)]
     Node(#[from] NodeError),

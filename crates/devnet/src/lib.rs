@@ -9,6 +9,7 @@ pub mod aptos;
 #[cfg(feature = "bitcoin")]
 pub mod bitcoin;
 mod chain;
+pub mod conformance;
 mod error;
 #[cfg(feature = "ethereum")]
 pub mod ethereum;

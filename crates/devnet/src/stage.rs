@@ -226,9 +226,7 @@ impl Stage {
 
     /// Signs these moves and their one closing. All their inputs must be on one network.
     pub async fn prepare(&mut self, moves: &[Move]) -> Result<Prepared, DevnetError> {
-        let drafts = moves.iter().map(|play| self.draft(play)).collect::<Result<Vec<_>, _>>()?;
-        let tree = ClosingTree::of(drafts.iter().map(Draft::transition))?;
-        let mut steps = drafts.into_iter().map(|draft| draft.sign(&tree)).collect::<Result<Vec<_>, _>>()?;
+        let (mut steps, message) = self.sign(moves)?;
         let network =
             moves.iter().flat_map(|play| &play.inputs).next().ok_or_else(no_inputs)?.holder.network.clone();
 
@@ -247,7 +245,6 @@ impl Stage {
         let mut relative: Vec<_> = outputs.iter().filter_map(|held| held.holder.relative.clone()).collect();
         relative.sort_by_key(|output| output.output);
         relative.dedup();
-        let message = tree.message();
         let request =
             ClosingRequest { message, rights: &rights, outputs: &relative, replaces: None, fee_rate: None };
         let closing = self.sealer(&network)?.sign(&request).await?;
@@ -258,6 +255,32 @@ impl Stage {
         let operations = steps.iter().map(Step::id).collect();
         self.steps.extend(steps.into_iter().map(|step| (step.id(), step)));
         Ok(Prepared { operations, outputs, message, closing, network, inputs })
+    }
+
+    /// Spends rights again after they were spent, offering the evidence of their real closings.
+    pub fn double_spend(&mut self, play: &Move) -> Result<Vec<Held>, DevnetError> {
+        let mut step = self.sign(std::slice::from_ref(play))?.0.remove(0);
+        for (held, spend) in play.inputs.iter().zip(step.spends_mut()) {
+            let played =
+                self.steps.values().flat_map(|step| step.transition().inputs.iter().zip(step.spends()));
+            // Provisional evidence is the shortest, and belongs to a rival that was never closed.
+            let rivals = played.filter(|(input, _)| **input == held.output).map(|(_, rival)| &rival.evidence);
+            let closed = rivals.max_by_key(|evidence| evidence.len());
+            spend.evidence = closed
+                .cloned()
+                .ok_or_else(|| DevnetError::Scenario(format!("{} is not spent yet", held.output)))?;
+        }
+        let closed_on = play.inputs.first().map(|held| held.holder.network.as_str());
+        let outputs = outputs_of(step.transition().commitment, step.id(), &play.outputs, closed_on).collect();
+        self.steps.insert(step.id(), step);
+        Ok(outputs)
+    }
+
+    fn sign(&self, moves: &[Move]) -> Result<(Vec<Step>, Message), DevnetError> {
+        let drafts = moves.iter().map(|play| self.draft(play)).collect::<Result<Vec<_>, _>>()?;
+        let tree = ClosingTree::of(drafts.iter().map(Draft::transition))?;
+        let steps = drafts.into_iter().map(|draft| draft.sign(&tree)).collect::<Result<_, _>>()?;
+        Ok((steps, tree.message()))
     }
 
     /// Sends a prepared closing, waits until it is final, and gathers the evidence.

@@ -1,0 +1,14 @@
+//! The formats of `semel-core`, through its public API.
+#![allow(clippy::unwrap_used)]
+
+mod consignment;
+mod keys;
+mod pasted;
+mod right;
+mod tree;
+
+use rand_core::SeedableRng;
+
+fn rng() -> rand_chacha::ChaCha20Rng {
+    rand_chacha::ChaCha20Rng::from_seed([9; 32])
+}
