@@ -19,9 +19,14 @@ pub fn fixture(relative: &str) -> PathBuf {
     repository().join("fixtures").join(relative)
 }
 
-/// Where a test records a fixture: under `fixtures/` if `SEMEL_RECORD` is set, and otherwise under `scratch`.
+/// Whether `SEMEL_RECORD` asks the tests to rewrite the committed fixtures.
+pub fn is_recording() -> bool {
+    env::var_os("SEMEL_RECORD").is_some()
+}
+
+/// Where a test records a fixture: under `fixtures/` when recording, and otherwise under `scratch`.
 pub fn recording_folder(scratch: &Path, name: &str) -> PathBuf {
-    if env::var_os("SEMEL_RECORD").is_some() { fixture(name) } else { scratch.join(name) }
+    if is_recording() { fixture(name) } else { scratch.join(name) }
 }
 
 /// A path under `SEMEL_PUBLIC_DATA`. Tests that use it have `public_data` in their names.

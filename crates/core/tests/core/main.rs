@@ -1,5 +1,5 @@
 //! The formats of `semel-core`, through its public API.
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod consignment;
 mod keys;
