@@ -79,7 +79,20 @@ fn to_text(report: &Report, consignment: Option<&Consignment>, networks: &Networ
         None => report.verdict.as_str().to_owned(),
         Some(finding) => format!("{}: {}", report.verdict.as_str(), printable(&finding.to_string())),
     }];
-    let mut row = |label: &str, value: String| lines.push(format!("  {label:<11} {value}"));
+    lines.extend(
+        facts(report, consignment, networks).iter().map(|(label, value)| format!("  {label:<11} {value}")),
+    );
+    lines.join("\n")
+}
+
+/// What a person should see beside the verdict, as labels and printable values.
+pub(crate) fn facts(
+    report: &Report,
+    consignment: Option<&Consignment>,
+    networks: &Networks,
+) -> Vec<(&'static str, String)> {
+    let mut facts = Vec::new();
+    let mut row = |label, value| facts.push((label, value));
     if let Some(genesis) = consignment.map(Consignment::genesis) {
         row("name", format!("\"{}\"", printable(&genesis.terms().name)));
         row("issuer", genesis.terms().issuer.to_string());
@@ -97,7 +110,7 @@ fn to_text(report: &Report, consignment: Option<&Consignment>, networks: &Networ
     for network in &report.networks {
         row("network", format!("{}: {}", network_name(networks, &network.network), describe(network)));
     }
-    lines.join("\n")
+    facts
 }
 
 fn describe(network: &NetworkReport) -> String {

@@ -12,10 +12,18 @@ use crate::DevnetError;
 const STARTUP_TIME: Duration = Duration::from_secs(120);
 const LOG_LINES_SHOWN: usize = 10;
 
-/// Finds a program on `PATH`.
+/// Finds a program on `PATH`, or else where the repository's installers put it.
 pub fn find_tool(name: &str) -> Option<PathBuf> {
     let file = format!("{name}{}", env::consts::EXE_SUFFIX);
-    env::split_paths(&env::var_os("PATH")?).map(|folder| folder.join(&file)).find(|path| path.is_file())
+    let path = env::var_os("PATH").unwrap_or_default();
+    let folders = env::split_paths(&path).chain(tool_cache().map(|cache| cache.join("bin")));
+    folders.map(|folder| folder.join(&file)).find(|path| path.is_file())
+}
+
+fn tool_cache() -> Option<PathBuf> {
+    let user_cache =
+        || env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(env::home_dir()?.join(".cache")));
+    env::var_os("SEMEL_CACHE").map(PathBuf::from).or_else(|| Some(user_cache()?.join("semel")))
 }
 
 /// A loopback port that is free at this moment.

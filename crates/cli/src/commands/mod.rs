@@ -4,6 +4,9 @@ mod authority;
 mod chain_bitcoin;
 mod chain_sui;
 mod contract;
+mod devnet;
+mod explain;
+mod fixture;
 mod gate;
 mod relayer;
 mod verify;
@@ -21,6 +24,8 @@ use crate::{
 pub(crate) enum Command {
     /// Validate a consignment's history; needs no wallet
     Verify(verify::Args),
+    /// Draw a consignment's history
+    Explain(explain::Args),
     #[command(flatten)]
     Wallet(wallet::Command),
     #[command(flatten)]
@@ -31,6 +36,12 @@ pub(crate) enum Command {
     Gate(gate::Command),
     #[command(flatten)]
     Contract(contract::Command),
+    /// Run local chains
+    #[command(subcommand)]
+    Devnet(devnet::Command),
+    /// Record and replay histories for test suites
+    #[command(subcommand)]
+    Fixture(fixture::Command),
     /// Check a chain's own data
     #[command(subcommand)]
     Chain(Chain),
@@ -60,6 +71,9 @@ impl Command {
     pub(crate) async fn run(self, shell: &Shell) -> CommandResult {
         match self {
             Self::Verify(command) => command.run(shell).await,
+            Self::Explain(command) => command.run(shell).await,
+            Self::Devnet(command) => command.run(shell).await,
+            Self::Fixture(command) => command.run().await,
             Self::Wallet(command) => command.run(shell).await,
             Self::Authority(command) => command.run(shell).await,
             Self::Relayer(command) => command.run(shell).await,

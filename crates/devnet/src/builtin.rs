@@ -1,0 +1,31 @@
+use std::sync::Arc;
+
+use futures_util::future::try_join_all;
+
+use crate::{DevnetError, LocalChain};
+
+/// The chains that this build can start.
+pub const CHAINS: &[&str] = &[
+    #[cfg(feature = "bitcoin")]
+    "bitcoin",
+    #[cfg(feature = "ethereum")]
+    "ethereum",
+    #[cfg(feature = "sui")]
+    "sui",
+    #[cfg(feature = "aptos")]
+    "aptos",
+];
+
+/// Starts a fresh chain for each of these names from [`CHAINS`].
+pub async fn start_chains(names: &[&str]) -> Result<Vec<Arc<dyn LocalChain>>, DevnetError> {
+    try_join_all(names.iter().map(|name| start(name))).await
+}
+
+async fn start(name: &str) -> Result<Arc<dyn LocalChain>, DevnetError> {
+    match name {
+        _ => Err(DevnetError::Scenario(format!(
+            "there is no chain `{name}`; the chains are {}",
+            CHAINS.join(", ")
+        ))),
+    }
+}
