@@ -1,9 +1,14 @@
-//! The chains that this build supports.
+//! The chains and the proof system that this build supports.
 
 use std::sync::Arc;
 
-use semel_engine::adapter::Adapter;
+use semel_engine::{Options, adapter::Adapter};
 
 pub(crate) fn adapters() -> Vec<Arc<dyn Adapter>> {
-    vec![]
+    vec![Arc::new(semel_ethereum::EthereumAdapter)]
+}
+
+/// The default options, with execution proofs checked.
+pub(crate) fn options() -> Options {
+    Options::default().with_proof_system(semel_groth16::Groth16)
 }

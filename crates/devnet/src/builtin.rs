@@ -23,6 +23,8 @@ pub async fn start_chains(names: &[&str]) -> Result<Vec<Arc<dyn LocalChain>>, De
 
 async fn start(name: &str) -> Result<Arc<dyn LocalChain>, DevnetError> {
     match name {
+        #[cfg(feature = "ethereum")]
+        "ethereum" => Ok(Arc::new(crate::ethereum::Anvil::start().await?)),
         _ => Err(DevnetError::Scenario(format!(
             "there is no chain `{name}`; the chains are {}",
             CHAINS.join(", ")

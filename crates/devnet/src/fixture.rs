@@ -130,6 +130,10 @@ fn open(folder: &Path, trust: &Settings, adapters: &[Arc<dyn Adapter>]) -> Resul
 
 fn judge(history: &[u8], networks: &Networks) -> Report {
     Consignment::read(history, &Limits::default()).map_or_else(Report::from, |consignment| {
-        networks.validate_offline(&consignment, &Known::new(), &Options::default())
+        networks.validate_offline(
+            &consignment,
+            &Known::new(),
+            &Options::default().with_proof_system(semel_groth16::Groth16),
+        )
     })
 }

@@ -344,7 +344,13 @@ impl Stage {
 
     /// Validates against the running chains, as a receiver that knows nothing yet.
     pub async fn validate(&self, consignment: &mut Consignment) -> Report {
-        self.networks.validate(consignment, &Known::new(), &Options::default()).await
+        self.networks
+            .validate(
+                consignment,
+                &Known::new(),
+                &Options::default().with_proof_system(semel_groth16::Groth16),
+            )
+            .await
     }
 
     /// Writes a fixture for `consignment`, trusting what is final on the chains now.

@@ -34,6 +34,13 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    /// These options, with execution proofs checked by `system`.
+    pub fn with_proof_system(self, system: impl ProofSystem + 'static) -> Self {
+        Self { proof_system: Some(Arc::new(system)), ..self }
+    }
+}
+
 /// What became of each claim, ordered by site.
 type Closings = Vec<(Site, Result<Footing, Reason>)>;
 

@@ -1,10 +1,10 @@
 use std::{num::NonZeroUsize, path::PathBuf};
 
 use semel_core::Consignment;
-use semel_engine::{Known, Networks, Options, Report};
+use semel_engine::{Known, Networks, Report};
 
 use crate::{
-    files,
+    chains, files,
     output::{CommandResult, Failure, Outcome},
     report,
     shell::Shell,
@@ -40,7 +40,7 @@ impl Args {
 
     pub(crate) async fn judge(&self, shell: &Shell) -> Result<Judged, Failure> {
         let networks = shell.networks(self.trust.as_deref())?;
-        let mut options = Options::default();
+        let mut options = chains::options();
         options.threads = self.threads.unwrap_or(options.threads);
         let (report, consignment) = match files::read_consignment(&self.file)? {
             Err(error) => (error.into(), None),

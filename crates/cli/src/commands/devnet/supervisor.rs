@@ -144,7 +144,10 @@ fn remove_settings(dir: &Path) -> Result<(), Failure> {
             fs::remove_file(&path)
         }
         Ok(_) => {
-            return Err(Failure::usage(format!("{} is not a devnet's; choose another --dir", path.display())));
+            return Err(Failure::usage(format!(
+                "{} is not a devnet's; choose another --dir",
+                path.display()
+            )));
         }
         Err(error) => Err(error),
     };
