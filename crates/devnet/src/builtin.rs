@@ -25,6 +25,8 @@ async fn start(name: &str) -> Result<Arc<dyn LocalChain>, DevnetError> {
     match name {
         #[cfg(feature = "ethereum")]
         "ethereum" => Ok(Arc::new(crate::ethereum::Anvil::start().await?)),
+        #[cfg(feature = "aptos")]
+        "aptos" => Ok(Arc::new(crate::aptos::AptosSimulator::start().await?)),
         _ => Err(DevnetError::Scenario(format!(
             "there is no chain `{name}`; the chains are {}",
             CHAINS.join(", ")
