@@ -5,7 +5,11 @@ use std::sync::Arc;
 use semel_engine::{Options, adapter::Adapter};
 
 pub(crate) fn adapters() -> Vec<Arc<dyn Adapter>> {
-    vec![Arc::new(semel_ethereum::EthereumAdapter), Arc::new(semel_aptos::AptosAdapter)]
+    vec![
+        Arc::new(semel_bitcoin::BitcoinAdapter),
+        Arc::new(semel_ethereum::EthereumAdapter),
+        Arc::new(semel_aptos::AptosAdapter),
+    ]
 }
 
 /// The default options, with execution proofs checked.

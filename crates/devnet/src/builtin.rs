@@ -23,6 +23,8 @@ pub async fn start_chains(names: &[&str]) -> Result<Vec<Arc<dyn LocalChain>>, De
 
 async fn start(name: &str) -> Result<Arc<dyn LocalChain>, DevnetError> {
     match name {
+        #[cfg(feature = "bitcoin")]
+        "bitcoin" => Ok(Arc::new(crate::bitcoin::Regtest::start().await?)),
         #[cfg(feature = "ethereum")]
         "ethereum" => Ok(Arc::new(crate::ethereum::Anvil::start().await?)),
         #[cfg(feature = "aptos")]

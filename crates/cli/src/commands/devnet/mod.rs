@@ -5,7 +5,7 @@ mod supervisor;
 use std::path::PathBuf;
 
 use clap::builder::PossibleValuesParser;
-use semel_devnet::{CHAINS, DevnetError};
+use semel_devnet::{CHAINS, DevnetError, bitcoin::synthetic_history};
 
 use crate::{
     output::{CommandResult, Failure},
@@ -24,6 +24,15 @@ pub(crate) enum Command {
     },
     /// As `up`, but stay in the foreground until interrupted
     Run(Chains),
+    /// Write a synthetic Bitcoin-sealed fixture for benchmarks, with no node
+    History {
+        /// How many transfers, each with a fresh owner and a block of its own
+        #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(..1_000_000))]
+        hops: u32,
+        /// The fixture's folder
+        #[arg(long, value_name = "DIR")]
+        out: PathBuf,
+    },
 }
 
 #[derive(clap::Args)]
@@ -49,6 +58,9 @@ impl Command {
             Self::Up(chains) => supervisor::start(&chains.dir, &chains.names()).await,
             Self::Down { dir } => supervisor::stop(&dir).await,
             Self::Run(chains) => supervisor::run(&chains.dir, &chains.names(), shell).await,
+            Self::History { hops, out } => {
+                Ok(super::fixture::written(&synthetic_history(hops as _)?.write(&out)?))
+            }
         }
     }
 }
