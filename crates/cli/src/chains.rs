@@ -8,6 +8,7 @@ pub(crate) fn adapters() -> Vec<Arc<dyn Adapter>> {
     vec![
         Arc::new(semel_bitcoin::BitcoinAdapter),
         Arc::new(semel_ethereum::EthereumAdapter),
+        Arc::new(semel_sui::SuiAdapter),
         Arc::new(semel_aptos::AptosAdapter),
     ]
 }

@@ -27,6 +27,8 @@ async fn start(name: &str) -> Result<Arc<dyn LocalChain>, DevnetError> {
         "bitcoin" => Ok(Arc::new(crate::bitcoin::Regtest::start().await?)),
         #[cfg(feature = "ethereum")]
         "ethereum" => Ok(Arc::new(crate::ethereum::Anvil::start().await?)),
+        #[cfg(feature = "sui")]
+        "sui" => Ok(Arc::new(crate::sui::SuiSimulator::start().await?)),
         #[cfg(feature = "aptos")]
         "aptos" => Ok(Arc::new(crate::aptos::AptosSimulator::start().await?)),
         _ => Err(DevnetError::Scenario(format!(
