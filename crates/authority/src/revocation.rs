@@ -68,13 +68,18 @@ impl Revocations {
         )
     }
 
+    /// Whether this id is listed.
+    pub fn lists(&self, grant: &GrantId) -> bool {
+        self.grants.contains(grant)
+    }
+
     pub(crate) fn is_spent(&self, right: &RightId) -> bool {
         self.spent_rights.contains(right)
     }
 
     /// Says why, if the link is revoked.
     pub(crate) fn cause(&self, link: &Link) -> Option<String> {
-        if self.grants.contains(&link.id()) {
+        if self.lists(&link.id()) {
             return Some(format!("the grant {} is revoked", link.id()));
         }
         let cutoff = self.issued_before.get(&link.signer()).filter(|cutoff| link.issued_at() < cutoff.0)?;

@@ -12,8 +12,8 @@ use std::{fmt, str::FromStr};
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use ed25519_dalek::{Signer, SigningKey};
 use rand_core::CryptoRng;
-use semel_authority::{RuleError, Scope, Scopes, limits};
-use semel_core::{PublicKey, SecretKey, SignatureScheme, text::printable};
+use semel_authority::{GrantId, RuleError, Scope, Scopes, limits};
+use semel_core::{PublicKey, SecretKey, SignatureScheme, tagged_hash, text::printable};
 pub use verify::VerifiedCapToken;
 
 /// What every token starts with.
@@ -91,6 +91,11 @@ impl CapToken {
         }
         spec.expires_at = spec.expires_at.min(self.expires_at());
         Self::sign(signer, spec, self.wire.lineage(), rng)
+    }
+
+    /// A hash of what it says, by which it is revoked.
+    pub fn id(&self) -> GrantId {
+        GrantId(tagged_hash("semel/cap-token", &[&self.signed_bytes()]))
     }
 
     /// Who signed it. For a delegated token that is not the root's issuer.

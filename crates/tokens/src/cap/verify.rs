@@ -1,5 +1,5 @@
 use ed25519_dalek::{Signature, VerifyingKey};
-use semel_authority::{Denial, DenialCode, Place, Scopes, Timestamp};
+use semel_authority::{Denial, DenialCode, Place, Revocations, Scopes, Timestamp};
 use semel_core::PublicKey;
 
 use super::CapToken;
@@ -36,6 +36,7 @@ impl CapToken {
         issuers: &[PublicKey],
         max_depth: u8,
         now: u64,
+        revocations: &Revocations,
     ) -> Result<VerifiedCapToken<'_>, Denial> {
         let (depth, given) = (self.depth(), ancestors.len());
         if depth > max_depth.into() {
@@ -60,6 +61,10 @@ impl CapToken {
         let mut parent = None;
         for (index, token) in chain.into_iter().chain([self]).enumerate() {
             token.check_link(parent, now).map_err(|(code, message)| code.at(Place::Link(index), message))?;
+            if revocations.lists(&token.id()) {
+                return Err(DenialCode::Revoked
+                    .at(Place::Link(index), format!("the token {} is revoked", token.id())));
+            }
             parent = Some(token);
         }
         Ok(VerifiedCapToken { token: self, root_issuer: root.issuer })
