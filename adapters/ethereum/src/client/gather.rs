@@ -6,7 +6,7 @@
 
 use alloy_primitives::B256;
 use futures_util::future::try_join3;
-use semel_core::Record;
+use semel_core::{Message, Record};
 use semel_engine::adapter::{Claim, NodeError};
 
 use super::{
@@ -54,8 +54,9 @@ impl Client {
             best[seal.position] = proven.is_closed.then_some(proven.evidence);
         }
 
-        let is_current = |held: Reading, message| {
-            held.message == message && best_chain.get(&held.block.number) == Some(&held.block.hash)
+        let is_current = |held: Reading, now: Option<Message>| {
+            let closed_since = held.message.is_none() && now.is_some();
+            !closed_since && best_chain.get(&held.block.number) == Some(&held.block.hash)
         };
         let lacking: Vec<_> = seals
             .into_iter()
@@ -101,12 +102,17 @@ impl Client {
         }
         let header = self.header(block).await?;
         let mut proofs = self.prove(slots, &header, Block::Number(header.fields.number)).await;
+        let mut takes_numbers = true;
         for _ in 0..RETRIES_AT_THE_TIP {
-            if !matches!(proofs, Err(NodeError::Refused { .. } | NodeError::BadReply(_))) {
-                break;
+            match proofs {
+                Err(NodeError::Refused { .. }) => takes_numbers = false,
+                Err(NodeError::BadReply(_)) => {}
+                _ => break,
             }
             let [block] = self.ask([Block::Latest.request()]).await?;
-            proofs = self.prove(slots, &self.header(block).await?, Block::Latest).await;
+            let header = self.header(block).await?;
+            let block = if takes_numbers { Block::Number(header.fields.number) } else { Block::Latest };
+            proofs = self.prove(slots, &header, block).await;
         }
         proofs
     }

@@ -12,6 +12,8 @@ mod rpc;
 mod sealer;
 mod send;
 mod settings;
+#[cfg(test)]
+mod tests;
 
 pub use adapter::EthereumAdapter;
 pub use closing::Closing;

@@ -1,8 +1,9 @@
 //! Turns a node's headers and `eth_getProof` replies into checked evidence.
 
-use std::collections::HashMap;
+use std::{borrow::Borrow, collections::HashMap};
 
 use alloy_primitives::{B256, Bytes, U256, keccak256};
+use alloy_rlp::Decodable;
 use alloy_trie::TrieAccount;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use semel_core::Record;
@@ -28,7 +29,7 @@ use crate::{
 /// A header with the bytes that hash to its block's hash.
 pub(super) struct RawHeader {
     pub(super) fields: Header,
-    pub(super) rlp: Vec<u8>,
+    rlp: Vec<u8>,
 }
 
 /// Evidence of one slot that has passed the verifier's checks.
@@ -39,14 +40,14 @@ pub(super) struct Proven {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct ProofReply {
-    pub(super) account_proof: Vec<Bytes>,
-    pub(super) storage_proof: Vec<StorageReply>,
+struct ProofReply {
+    account_proof: Vec<Bytes>,
+    storage_proof: Vec<StorageReply>,
 }
 
 #[derive(Deserialize)]
-pub(super) struct StorageReply {
-    pub(super) proof: Vec<Bytes>,
+struct StorageReply {
+    proof: Vec<Bytes>,
 }
 
 impl Client {
@@ -85,7 +86,7 @@ impl Client {
     }
 }
 
-pub(super) fn check(
+fn check(
     registry: &Registry,
     header: &RawHeader,
     slots: &[B256],
@@ -97,7 +98,7 @@ pub(super) fn check(
     let address = registry.address();
     let mut account_proof: Vec<_> = hashed(&reply.account_proof).map(|node| &node[..]).collect();
     let nodes = account_proof.iter().map(|node| Node::new(node));
-    account_proof.truncate(on_path::<TrieAccount>(header.fields.state_root, address.as_slice(), nodes));
+    account_proof.truncate(on_path::<TrieAccount>(header.fields.state_root, keccak256(address), nodes));
     let first = StateRecord { chain_id: registry.chain_id(), address, header: &header.rlp, account_proof }
         .to_record();
 
@@ -109,7 +110,7 @@ pub(super) fn check(
         let record = |node| shared.entry(node).or_insert_with(|| Record::new(node.to_vec())).clone();
         let mut evidence: Vec<_> = hashed(&storage.proof).map(record).collect();
         let nodes = evidence.iter().map(|record| checker.node(record));
-        evidence.truncate(on_path::<U256>(storage_root, storage_key(*slot).as_slice(), nodes));
+        evidence.truncate(on_path::<U256>(storage_root, keccak256(storage_key(*slot)), nodes));
         evidence.insert(0, first.clone());
         let is_closed = checker.read(*slot, &evidence).map_err(bad_proof)?.message.is_some();
         proven.push(Proven { evidence, is_closed });
@@ -124,11 +125,7 @@ fn hashed(proof: &[Bytes]) -> impl Iterator<Item = &Bytes> {
 
 /// How many nodes the key's path takes, since some nodes send one more with a proof of absence.
 /// A faulty proof is cut at its fault, where the check that follows finds it.
-fn on_path<T: alloy_rlp::Decodable>(
-    root: B256,
-    key: &[u8],
-    nodes: impl Iterator<Item: std::borrow::Borrow<Node>>,
-) -> usize {
+fn on_path<T: Decodable>(root: B256, key: B256, nodes: impl Iterator<Item: Borrow<Node>>) -> usize {
     let mut used = 0;
     let _ = trie::follow::<T>(root, key, &mut nodes.inspect(|_| used += 1));
     used

@@ -1,6 +1,8 @@
 //! A wallet's seals. Each is a one-time key of its own, which never holds ether.
 
-use alloy_primitives::B256;
+use std::{collections::VecDeque, fmt};
+
+use alloy_primitives::{B256, keccak256};
 use futures_util::lock::Mutex;
 use semel_core::Message;
 use semel_engine::adapter::{
@@ -16,17 +18,20 @@ use super::{
 
 /// How often other processes of the same wallet may take the nonce first.
 const NONCE_RACES: usize = 32;
+const REMEMBERED_CLOSINGS: usize = 256;
 
 pub(super) struct EthereumSealer {
     client: Client,
     payer: Key,
-    sending: Mutex<()>,
+    /// Closings by hash, newest first, each with its last transaction. It saves paying twice for one that is
+    /// waiting where the pending block does not show it. Its lock keeps two broadcasts off one nonce.
+    recent: Mutex<VecDeque<(B256, B256)>>,
 }
 
 impl EthereumSealer {
     pub(super) fn new(client: Client, seed: &[u8; 64]) -> Result<Self, NodeError> {
         let payer = Key::fee_account(seed).map_err(|error| local("cannot derive the fee account", error))?;
-        Ok(Self { client, payer, sending: Mutex::new(()) })
+        Ok(Self { client, payer, recent: Mutex::default() })
     }
 
     /// The slots as they will be once the transactions that the node would include next are in.
@@ -64,12 +69,11 @@ impl EthereumSealer {
         }
     }
 
-    async fn send(
-        &self,
-        closing: &Closing,
-        registrations: &[Registration],
-    ) -> Result<Option<NodeError>, NodeError> {
-        for (number, batch) in registrations.chunks(Registration::MAX_BATCH).enumerate() {
+    /// Sends what is still to send, and gives the last transaction.
+    async fn send(&self, closing: &Closing) -> Result<Option<Sent>, NodeError> {
+        let mut last = None;
+        let unsent = self.unsent(&closing.registrations).await?;
+        for (number, batch) in unsent.chunks(Registration::MAX_BATCH).enumerate() {
             let order = Order {
                 to: closing.registry.address(),
                 data: Registration::calldata(batch),
@@ -78,11 +82,12 @@ impl EthereumSealer {
                 // Later batches queue behind the first, or they would replace it.
                 replacements: if number == 0 { closing.replacements } else { 0 },
             };
-            if let Sent::Overtaken(refusal) = self.client.send(&self.payer, order).await? {
-                return Ok(Some(refusal));
+            match self.client.send(&self.payer, order).await? {
+                overtaken @ Sent::Overtaken(_) => return Ok(Some(overtaken)),
+                known => last = Some(known),
             }
         }
-        Ok(None)
+        Ok(last)
     }
 }
 
@@ -146,23 +151,33 @@ impl Sealer for EthereumSealer {
         Ok(SignedClosing { bytes: closing.to_bytes(), evidence: Vec::new() })
     }
 
-    async fn broadcast(&self, closing: &SignedClosing) -> Result<(), NodeError> {
-        let closing = self.read(closing)?;
+    async fn broadcast(&self, signed: &SignedClosing) -> Result<(), NodeError> {
+        let closing = self.read(signed)?;
         for registration in &closing.registrations {
             registration
                 .verify(&closing.registry)
                 .map_err(|error| local("the closing is not valid", error))?;
         }
         self.client.check().await?;
-        let _one_at_a_time = self.sending.lock().await;
+        let (mut recent, id) = (self.recent.lock().await, keccak256(&signed.bytes));
+        if let Some(&(_, transaction)) = recent.iter().find(|(closing, _)| *closing == id)
+            && self.client.is_waiting(transaction).await?
+        {
+            return Ok(());
+        }
         let mut races = 0;
-        while let Some(refusal) = self.send(&closing, &self.unsent(&closing.registrations).await?).await? {
-            races += 1;
-            if races == NONCE_RACES {
-                return Err(refusal);
+        loop {
+            match self.send(&closing).await? {
+                None => return Ok(()),
+                Some(Sent::Known(transaction)) => {
+                    recent.truncate(REMEMBERED_CLOSINGS);
+                    recent.push_front((id, transaction));
+                    return Ok(());
+                }
+                Some(Sent::Overtaken(refusal)) if races == NONCE_RACES => return Err(refusal),
+                Some(Sent::Overtaken(_)) => races += 1,
             }
         }
-        Ok(())
     }
 }
 
@@ -171,6 +186,6 @@ fn key_of(right: &SealedRight) -> Option<Key> {
     Key::from_bytes(right.key.as_bytes()).ok().filter(|key| key.address().as_slice() == right.seal.locator)
 }
 
-fn local(what: &str, detail: impl std::fmt::Display) -> NodeError {
+fn local(what: &str, detail: impl fmt::Display) -> NodeError {
     NodeError::Local(format!("{what}: {detail}"))
 }

@@ -92,6 +92,12 @@ impl Client {
         parse(balance)
     }
 
+    /// Whether the node has this transaction, and no block does.
+    pub(super) async fn is_waiting(&self, hash: B256) -> Result<bool, NodeError> {
+        let found = self.rpc.call::<Option<Value>>("eth_getTransactionByHash", json!([hash])).await;
+        Ok(unless_refused(found)?.flatten().is_some_and(|found| found["blockNumber"].is_null()))
+    }
+
     pub(super) async fn send(&self, payer: &Key, order: Order) -> Result<Sent, NodeError> {
         let counted_at = if order.replacements == 0 { Block::Pending } else { Block::Latest };
         let nonce_request: Call = ("eth_getTransactionCount", json!([payer.address(), counted_at.tag()]));

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, rc::Rc};
 
-use alloy_primitives::{B256, U256};
+use alloy_primitives::{B256, U256, keccak256};
 use semel_core::{Hash, Message, Record};
 use semel_engine::{Reason, reason::EVIDENCE_MISSING};
 
@@ -39,7 +39,7 @@ impl<'a> Checker<'a> {
         })?;
         let State { header, storage_root } = self.state(first)?;
         let nodes = path.iter().map(|record| self.node(record));
-        let value = trie::prove::<U256>(storage_root, storage_key(slot).as_slice(), nodes).map_err(|fault| {
+        let value = trie::prove::<U256>(storage_root, keccak256(storage_key(slot)), nodes).map_err(|fault| {
             BAD_STORAGE_PROOF.because(format!(
                 "the storage proof {fault}; it should lead from the storage root {storage_root} to the slot {slot}"
             ))

@@ -2,6 +2,8 @@
 
 pub(crate) mod evidence;
 pub(crate) mod state;
+#[cfg(test)]
+mod tests;
 pub(crate) mod trie;
 
 use std::collections::BTreeMap;

@@ -101,7 +101,7 @@ impl<'a> StateRecord<'a> {
         let Header { number, state_root, .. } = header;
 
         let nodes = self.account_proof.iter().map(|node| Node::new(node));
-        let account = trie::prove::<TrieAccount>(state_root, address.as_slice(), nodes).map_err(|fault| {
+        let account = trie::prove::<TrieAccount>(state_root, keccak256(address), nodes).map_err(|fault| {
             BAD_ACCOUNT_PROOF.because(format!(
                 "the account proof {fault}; it should lead from {state_root}, the state root of block {number}, \
                  to {address}"

@@ -34,10 +34,11 @@ enum Turn<T> {
     Down(RlpNode),
 }
 
-/// The value under `key`, or none if it is proven absent. `nodes` must be exactly the hashed nodes on its path.
+/// The value under `key`, which is a hash, or none if it is proven absent.
+/// `nodes` must be exactly the hashed nodes on its path.
 pub(crate) fn prove<T: Decodable>(
     root: B256,
-    key: &[u8],
+    key: B256,
     mut nodes: impl Iterator<Item: Borrow<Node>>,
 ) -> Result<Option<T>, Fault> {
     let value = follow(root, key, &mut nodes)?;
@@ -47,13 +48,13 @@ pub(crate) fn prove<T: Decodable>(
 /// As [`prove`], but leaves any nodes past the path's end in `nodes`.
 pub(crate) fn follow<T: Decodable>(
     root: B256,
-    key: &[u8],
+    key: B256,
     nodes: &mut impl Iterator<Item: Borrow<Node>>,
 ) -> Result<Option<T>, Fault> {
     if root == EMPTY_ROOT_HASH {
         return Ok(None);
     }
-    let mut path = Nibbles::unpack(keccak256(key));
+    let mut path = Nibbles::unpack(key);
     let mut link = RlpNode::word_rlp(&root);
     let mut mismatch = "is under another root";
     loop {

@@ -1,5 +1,7 @@
 //! Ethereum on anvil.
 
+mod history;
+
 use std::{path::Path, process::Command, sync::Arc};
 
 use alloy_primitives::{Address, B256, Bytes, U64, U256, utils::Unit};
@@ -14,6 +16,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::sync::Mutex;
 
+pub use self::history::{hops, registrations};
 use crate::{DevnetError, LocalChain, Process, find_tool, free_port};
 
 const CHAIN_ID: u64 = 31337;
@@ -141,9 +144,11 @@ impl Anvil {
         .await
     }
 
-    async fn transact(&self, mut transaction: Value) -> Result<u64, DevnetError> {
+    /// Sends `eth_sendTransaction`'s fields from anvil's own account, and mines it. Returns the gas it used.
+    pub async fn transact(&self, fields: Value) -> Result<u64, DevnetError> {
         let treasury = self.treasury.lock().await;
-        transaction["from"] = json!(*treasury);
+        let mut transaction = fields.as_object().cloned().unwrap_or_default();
+        transaction.insert("from".into(), json!(*treasury));
         let hash: B256 = self.rpc().call("eth_sendTransaction", json!([transaction])).await?;
         for _ in 0..MOST_BLOCKS_TO_INCLUSION {
             self.command("evm_mine", json!([])).await?;

@@ -1,12 +1,13 @@
 //! The Ethereum adapter and registry, against anvil.
 #![cfg(feature = "ethereum")]
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
-use std::sync::Arc;
-
-use semel_devnet::{conformance, ethereum::Anvil};
-
-#[tokio::test]
-#[ignore = "needs anvil"]
-async fn the_adapter_conforms() {
-    conformance::check(Arc::new(Anvil::start().await.unwrap())).await.unwrap();
-}
+mod accepted;
+mod forged;
+mod nodes;
+mod pending;
+mod proxy;
+mod registry;
+mod round_trips;
+mod scene;
+mod sealer;
