@@ -14,7 +14,11 @@ MOVE_VERSION = "2.1"
 class Borrowed(ctypes.Structure):
     """Bytes that the library reads."""
 
-    _fields_ = (("is_null", ctypes.c_bool), ("data", ctypes.c_char_p), ("length", ctypes.c_size_t))
+    _fields_ = (
+        ("is_null", ctypes.c_bool),
+        ("data", ctypes.c_char_p),
+        ("length", ctypes.c_size_t),
+    )
 
 
 class Owned(ctypes.Structure):
@@ -45,7 +49,16 @@ def compiler_arguments(package: Path) -> bytes:
     dev_mode, test_mode, unused_options, skip_fetching = yes, yes, no * 5, yes
     versions = BYTECODE_VERSION.to_bytes(4, "little") + bcs_text(MOVE_VERSION) * 2
     named_addresses = no
-    return path + verbose + dev_mode + test_mode + unused_options + skip_fetching + versions + named_addresses
+    return (
+        path
+        + verbose
+        + dev_mode
+        + test_mode
+        + unused_options
+        + skip_fetching
+        + versions
+        + named_addresses
+    )
 
 
 def main(library: str, package: str) -> None:
@@ -55,7 +68,10 @@ def main(library: str, package: str) -> None:
     default_test_options = bytes(5)
     settings = (compiler_arguments(Path(package)), default_test_options)
     error = Owned(is_null=True)
-    run(ctypes.byref(error), *(Borrowed(data=part, length=len(part)) for part in settings))
+    run(
+        ctypes.byref(error),
+        *(Borrowed(data=part, length=len(part)) for part in settings),
+    )
     if not error.is_null:
         sys.exit(ctypes.string_at(error.data, error.length).decode())
 

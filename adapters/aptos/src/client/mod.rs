@@ -4,6 +4,7 @@ mod attesters;
 mod closing;
 mod followed;
 mod network;
+mod package;
 mod proof_source;
 mod rest;
 mod sealer;

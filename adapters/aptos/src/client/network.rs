@@ -8,7 +8,8 @@ use semel_core::{NetworkId, Record};
 use semel_engine::adapter::{Claim, Network, Node, NodeError, Sealer, Verifier, Wanted, async_trait};
 
 use super::{
-    attesters::Attesters, followed::Followed, proof_source::ProofSource, rest::Rest, sealer::AptosSealer,
+    attesters::Attesters, followed::Followed, package, proof_source::ProofSource, rest::Rest,
+    sealer::AptosSealer,
 };
 use crate::{
     Deployment, SealId,
@@ -109,7 +110,7 @@ fn seal_of(claim: &Claim) -> Option<SealId> {
 #[async_trait]
 impl Node for AptosNode {
     async fn check_network(&self) -> Result<(), NodeError> {
-        self.rest.check_package().await?;
+        package::check(&self.rest).await?;
         self.checked.store(true, Ordering::Relaxed);
         Ok(())
     }

@@ -22,7 +22,8 @@ use crate::{
 /// A node stops a view function after about a thousand reads, and a seal takes two.
 const SEALS_PER_VIEW: usize = 250;
 const REQUESTS_AT_ONCE: usize = 16;
-const IMMUTABLE: u8 = 2;
+/// A thousand times the least price, in octas. It bounds what a faulty node's estimate can cost.
+const HIGHEST_ESTIMATE: u64 = 100_000;
 
 // The validation codes of Aptos's virtual machine.
 const SEQUENCE_NUMBER_TOO_OLD: u64 = 3;
@@ -101,59 +102,12 @@ impl Rest {
     }
 
     /// The inner error is the reply of a node that says, with the code `absent`, that there is no such thing.
-    async fn find(&self, path: &[&str], absent: &str) -> Result<Result<Reply, Reply>, NodeError> {
+    pub(super) async fn find(&self, path: &[&str], absent: &str) -> Result<Result<Reply, Reply>, NodeError> {
         let reply = self.endpoint.get(path).await?;
         if reply.status == StatusCode::NOT_FOUND && failure(&reply).error_code == absent {
             return self.check_chain(&reply).map(|()| Err(reply));
         }
         self.accept(reply).map(Ok)
-    }
-
-    /// Checks that the module is published, and has been immutable from the start.
-    pub(super) async fn check_package(&self) -> Result<(), NodeError> {
-        #[derive(Deserialize)]
-        struct Resource {
-            data: Registry,
-        }
-        #[derive(Deserialize)]
-        struct Registry {
-            packages: Vec<Package>,
-        }
-        #[derive(Deserialize)]
-        struct Package {
-            upgrade_policy: Policy,
-            upgrade_number: String,
-            modules: Vec<Module>,
-        }
-        #[derive(Deserialize)]
-        struct Policy {
-            policy: u8,
-        }
-        #[derive(Deserialize)]
-        struct Module {
-            name: String,
-        }
-
-        let address = self.deployment.module.to_string();
-        let path = ["accounts", &address, "resource", "0x1::code::PackageRegistry"];
-        let packages = match self.find(&path, "resource_not_found").await? {
-            Ok(reply) => reply.json::<Resource>()?.data.packages,
-            Err(_) => Vec::new(),
-        };
-        let problem = match packages
-            .iter()
-            .find(|package| package.modules.iter().any(|module| module.name == MODULE))
-        {
-            None => "is not published",
-            Some(package) if package.upgrade_policy.policy != IMMUTABLE => {
-                "is upgradeable, so its publisher could reopen seals"
-            }
-            Some(package) if number(&package.upgrade_number)? != 0 => {
-                "was upgraded before it became immutable"
-            }
-            Some(_) => return Ok(()),
-        };
-        Err(NodeError::WrongNetwork(format!("the module {address}::{MODULE} {problem}")))
     }
 
     /// The handle of the table of closings, on this node's word.
@@ -229,7 +183,7 @@ impl Rest {
             gas_estimate: u64,
         }
         let reply = self.fetch(self.endpoint.request(Method::GET, &["estimate_gas_price"])).await?;
-        Ok(reply.json::<Estimate>()?.gas_estimate)
+        Ok(reply.json::<Estimate>()?.gas_estimate.min(HIGHEST_ESTIMATE))
     }
 
     pub(super) async fn submit(&self, transaction: &SignedTransaction) -> Result<Submission, NodeError> {
@@ -276,6 +230,6 @@ fn header(reply: &Reply, name: &str) -> Result<u64, NodeError> {
 }
 
 /// The API writes 64-bit numbers as text.
-fn number(text: &str) -> Result<u64, NodeError> {
+pub(super) fn number(text: &str) -> Result<u64, NodeError> {
     text.parse().map_err(|_| NodeError::BadReply("expected a 64-bit number".into()))
 }

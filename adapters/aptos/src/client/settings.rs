@@ -1,4 +1,7 @@
-use std::sync::atomic::AtomicBool;
+use std::{
+    fmt::Display,
+    sync::{Arc, atomic::AtomicBool},
+};
 
 use semel_core::text;
 use semel_engine::{
@@ -31,7 +34,7 @@ struct Keys {
 
 pub(super) fn open(settings: &NetworkSettings, context: &Context) -> Result<AptosNetwork, SettingsError> {
     let keys: Keys = settings.parse()?;
-    let fault = |key: &str, problem: &dyn std::fmt::Display| settings.error(format!("`{key}`: {problem}"));
+    let fault = |key: &str, problem: &dyn Display| settings.error(format!("`{key}`: {problem}"));
     let module = keys.module.parse().map_err(|error| fault("module", &error))?;
     let deployment = Deployment { chain_id: keys.chain_id, module };
     let connect = |key, url: &String| Rest::new(url, deployment).map_err(|error| fault(key, &error));
@@ -53,8 +56,7 @@ pub(super) fn open(settings: &NetworkSettings, context: &Context) -> Result<Apto
     let attesters = attesters.transpose().map_err(|problem| settings.error(problem))?;
 
     let id = deployment.network_id().map_err(|error| settings.error(error))?;
-    let anchors =
-        std::sync::Arc::new(Anchors { deployment, followed: Followed::new(epochs, &id, context), attesters });
+    let anchors = Arc::new(Anchors { deployment, followed: Followed::new(epochs, &id, context), attesters });
     let node = rest.map(|rest| AptosNode {
         anchors: anchors.clone(),
         rest,

@@ -1,7 +1,12 @@
-//! The Aptos adapter against the simulator.
+//! The Aptos adapter against the simulator. With `SEMEL_APTOS_URL` set, `scenarios` runs on that node instead.
 #![cfg(feature = "aptos")]
-#[tokio::test]
-async fn conforms() {
-    let chain = semel_devnet::aptos::AptosSimulator::start().await.unwrap();
-    semel_devnet::conformance::check(std::sync::Arc::new(chain)).await.unwrap();
-}
+#![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
+
+mod attestation;
+mod epochs;
+mod forgeries;
+mod mempool;
+mod node;
+mod running_node;
+mod scenarios;
+mod support;
