@@ -33,7 +33,7 @@ pub(super) fn key_and_value(text: &str) -> Result<(String, String), &'static str
     text.split_once('=').map(|(key, value)| (key.into(), value.into())).ok_or("expected KEY=VALUE")
 }
 
-pub(super) fn seconds(text: &str) -> Result<u64, &'static str> {
+pub(crate) fn seconds(text: &str) -> Result<u64, &'static str> {
     let units = [("s", 1), ("m", 60), ("h", 3600), ("d", 86_400), ("", 1)];
     let read =
         |(suffix, unit): (&str, u64)| text.strip_suffix(suffix)?.parse::<u64>().ok()?.checked_mul(unit);

@@ -29,7 +29,7 @@ pub(crate) struct Signer {
 }
 
 impl Signer {
-    pub(super) async fn key(&self, _shell: &Shell) -> Result<SecretKey, Failure> {
+    pub(crate) async fn key(&self, _shell: &Shell) -> Result<SecretKey, Failure> {
         match &self.key {
             Some(path) => read(path),
             None => Err(Failure::usage("give --key FILE; `semel grant key --out FILE` makes one")),

@@ -14,7 +14,8 @@ mod token;
 #[allow(unused_imports, reason = "for the wallet's commands")]
 pub(crate) use self::{
     answer::allowed,
-    args::{GrantArgs, PolicyArgs, UseArgs},
+    args::{GrantArgs, PolicyArgs, UseArgs, seconds},
+    keys::Signer,
 };
 use crate::{output::CommandResult, shell::Shell};
 
