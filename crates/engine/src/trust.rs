@@ -40,5 +40,10 @@ impl Trust {
 }
 
 pub(crate) fn node_failure(network: &NetworkId, error: &NodeError) -> Reason {
-    NODE_UNAVAILABLE.because(format!("{}: {error}; try again when the node answers", network.chain()))
+    let remedy = if error.is_transient() {
+        "try again when the node answers"
+    } else {
+        "check the node and its settings"
+    };
+    NODE_UNAVAILABLE.because(format!("{}: {error}; {remedy}", network.chain()))
 }

@@ -8,8 +8,8 @@ use super::NodeError;
 
 /// Opens and closes one wallet's seals on one network.
 ///
-/// It keeps nothing that must survive: the wallet stores what these calls return. Seals and fee coins are
-/// under different keys, so no fee is ever paid with a seal.
+/// It keeps nothing that must survive: the wallet stores what these calls return. It never pays a fee
+/// with a seal.
 #[async_trait]
 pub trait Sealer: Send + Sync {
     /// The account that pays fees.
