@@ -1,0 +1,81 @@
+//! Closing a seal moves every right on it.
+
+use semel_wallet::{InvoiceRequest, InvoiceStatus, RightStatus};
+
+use crate::world::*;
+
+#[tokio::test]
+#[ignore = "needs bitcoind"]
+async fn rights_that_share_a_utxo_all_survive_when_one_is_sent() {
+    let world = World::start(&[BITCOIN]).await;
+    let (issuer, holder) = (world.wallet("issuer").await, world.wallet("holder").await);
+    let (tickets, vouchers) = (issue(&issuer, 10, BITCOIN).await, issue(&issuer, 10, BITCOIN).await);
+    let (other, to) = (world.wallet("other").await, invoice(&holder, BITCOIN).await);
+    let third = world.wallet("third").await;
+    world.transfer(&issuer, &other, vouchers, 5, BITCOIN).await;
+    world.transfer(&issuer, &third, tickets, 2, BITCOIN).await;
+    for (payer, issuance, amount) in [(&issuer, tickets, 4), (&other, vouchers, 5), (&third, tickets, 2)] {
+        assert_eq!(
+            holder.accept(world.pay(payer, issuance, &to, amount).await).await.unwrap().credited,
+            amount
+        );
+    }
+
+    let payment = send(&holder, tickets, &invoice(&issuer, BITCOIN).await, 3).await.unwrap();
+    assert_eq!(payment.carried, 2);
+    assert_eq!(issuer.accept(world.finish(&holder, &payment).await).await.unwrap().credited, 3);
+    assert_eq!((totals(&holder, tickets).await, totals(&holder, vouchers).await), ((3, 0), (5, 0)));
+    world.transfer(&holder, &issuer, vouchers, 5, BITCOIN).await;
+    world.transfer(&holder, &issuer, tickets, 3, BITCOIN).await;
+}
+
+#[tokio::test]
+async fn a_seal_stays_open_for_the_payment_that_its_invoice_asks_for() {
+    let (world, _) = World::simulated();
+    let (issuer, holder) = (world.wallet("issuer").await, world.wallet("holder").await);
+    let (tickets, junk) = (issue(&issuer, 10, SIMULATOR).await, issue(&holder, 10, SIMULATOR).await);
+    let mut request = InvoiceRequest::on(SIMULATOR);
+    request.commitment = Some(tickets);
+    let mut altered = holder.invoice(&request).await.unwrap();
+    altered.commitment = None;
+    let receipt = holder.accept(world.pay(&holder, junk, &altered, 10).await).await.unwrap();
+    assert_eq!(
+        (receipt.rights[0].status, receipt.invoices[0].status),
+        (RightStatus::Held, InvoiceStatus::Open)
+    );
+
+    let to = async |days| {
+        let payee = world.days_later("issuer", days).await;
+        invoice(&payee, SIMULATOR).await
+    };
+    assert_eq!(code(send(&holder, junk, &to(0).await, 1).await), "seal-reserved");
+    assert_eq!(
+        code(send(&world.days_later("holder", 2).await, junk, &to(2).await, 1).await),
+        "seal-reserved"
+    );
+    assert_eq!(
+        world.days_later("holder", 16).await.invoices().await.unwrap()[0].status,
+        InvoiceStatus::Closed
+    );
+    holder.cancel_invoice(altered.payee.seal).await.unwrap();
+    world.transfer(&holder, &issuer, junk, 1, SIMULATOR).await;
+}
+
+#[tokio::test]
+async fn a_pending_right_keeps_its_seal_open_until_it_settles_or_is_abandoned() {
+    let (world, simulator) = World::simulated();
+    let (issuer, other, holder) =
+        (world.wallet("issuer").await, world.wallet("other").await, world.wallet("holder").await);
+    let (tickets, vouchers) = (issue(&issuer, 10, SIMULATOR).await, issue(&other, 10, SIMULATOR).await);
+    let to = invoice(&holder, SIMULATOR).await;
+    assert_eq!(holder.accept(world.pay(&issuer, tickets, &to, 4).await).await.unwrap().credited, 4);
+    let before = simulator.ledger().closed.clone();
+    let late = world.pay(&other, vouchers, &to, 5).await;
+    simulator.ledger().closed = before;
+    let pending = holder.accept(late).await.unwrap().rights.remove(0);
+    assert_eq!(pending.status, RightStatus::Pending);
+
+    assert_eq!(code(send(&holder, tickets, &invoice(&issuer, SIMULATOR).await, 4).await), "seal-reserved");
+    holder.abandon(pending.id).await.unwrap();
+    world.transfer(&holder, &issuer, tickets, 4, SIMULATOR).await;
+}
