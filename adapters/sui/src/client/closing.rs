@@ -4,10 +4,7 @@
 //! seal can split them, and then neither runs until the epoch ends. So a closing is signed anew only when
 //! validators would refuse the old one.
 
-use semel_core::{
-    Message, Record,
-    codec::{Reader, Writer},
-};
+use semel_core::{Message, Record};
 use semel_engine::adapter::{ClosingRequest, NodeError, SignedClosing};
 use sui_sdk_types::{
     Address, Argument, GasPayment, Input, Object, ObjectReference, ProgrammableTransaction,
@@ -16,12 +13,11 @@ use sui_sdk_types::{
 
 use super::{
     gather::distinct,
-    payer::{Coins, call, reference, transfer},
     sealer::{SuiSealer, reserve_of, seal_of},
+    transactions::{Coins, call, decode, encode, reference, transfer},
 };
 use crate::verify::{self, kind};
 
-const VERSION: u64 = 1;
 /// Each brings a reserve, and a transaction can pay with 255 coins at most.
 const MOST_SEALS: usize = 250;
 const BASE_UNITS: u64 = 2_000;
@@ -53,7 +49,7 @@ pub(super) async fn sign(
 
     let mut expiration = TransactionExpiration::None;
     if let Some(earlier) = request.replaces {
-        let old = decode(earlier)?.transaction;
+        let old = decode(&earlier.bytes)?.transaction;
         require_same(&old, sealer, &ids, request.message)?;
         let expired = matches!(old.expiration, TransactionExpiration::Epoch(last) if last < tip.epoch);
         if !expired && !has_spent_input(sealer, &old).await? {
@@ -98,7 +94,8 @@ pub(super) async fn sign(
     if transaction.gas_payment.owner != sender {
         signatures.push(sealer.payer.account.sign(&transaction)?);
     }
-    encode(&SignedTransaction { transaction, signatures })
+    let sent = Record::new([&[kind::SENT], transaction.digest().as_bytes()].concat());
+    Ok(SignedClosing { bytes: encode(&SignedTransaction { transaction, signatures })?, evidence: vec![sent] })
 }
 
 /// Closes the seals, and returns what is left of their reserves to the fee account: the gas coin if they
@@ -164,11 +161,14 @@ async fn has_spent_input(sealer: &SuiSealer, transaction: &Transaction) -> Resul
 }
 
 pub(super) async fn broadcast(sealer: &SuiSealer, closing: &SignedClosing) -> Result<(), NodeError> {
-    let (signed, payer) = (decode(closing)?, &sealer.payer);
+    let (signed, payer) = (decode(&closing.bytes)?, &sealer.payer);
     payer.rpc.tip_of(&sealer.deployment).await?;
-    let uses_fee_coins = signed.transaction.gas_payment.owner != signed.transaction.sender;
-    let _held = if uses_fee_coins { Some(payer.lock.hold().await?) } else { None };
-    let Err(refusal) = payer.send(&signed).await else { return Ok(()) };
+    let outcome = if signed.transaction.gas_payment.owner == signed.transaction.sender {
+        payer.send(&signed).await
+    } else {
+        payer.send_in_turn(&mut payer.take_turn().await?, &signed).await
+    };
+    let Err(refusal) = outcome else { return Ok(()) };
 
     // Validators forget old transactions, and then see only that the inputs are spent.
     let closed_event = sealer.deployment.type_named("Closed");
@@ -176,18 +176,4 @@ pub(super) async fn broadcast(sealer: &SuiSealer, closing: &SignedClosing) -> Re
     let read =
         included.first().and_then(|found| verify::Transaction::read(&found.record, &closed_event).ok());
     if read.is_some_and(|transaction| transaction.closed().next().is_some()) { Ok(()) } else { Err(refusal) }
-}
-
-fn encode(signed: &SignedTransaction) -> Result<SignedClosing, NodeError> {
-    let bcs = bcs::to_bytes(signed).map_err(|error| NodeError::Local(error.to_string()))?;
-    let sent = Record::new([&[kind::SENT], signed.transaction.digest().as_bytes()].concat());
-    Ok(SignedClosing { bytes: Writer::new().number(VERSION).raw(&bcs).finish(), evidence: vec![sent] })
-}
-
-fn decode(closing: &SignedClosing) -> Result<SignedTransaction, NodeError> {
-    let unreadable =
-        |problem: String| NodeError::Local(format!("the stored Sui closing cannot be read: {problem}"));
-    let bcs = Reader::whole(&closing.bytes, |input| input.version(VERSION).map(|_| input.rest()));
-    bcs::from_bytes(bcs.map_err(|error| unreadable(error.to_string()))?)
-        .map_err(|error| unreadable(error.to_string()))
 }

@@ -2,6 +2,7 @@
 
 mod closing;
 mod epochs;
+mod fee_lock;
 mod gather;
 mod keys;
 mod package;
@@ -9,12 +10,14 @@ mod payer;
 mod rpc;
 mod sealer;
 mod settings;
+mod transactions;
 
 use std::sync::Arc;
 
 use epochs::Epochs;
+use fee_lock::FeeLock;
 pub use package::Publisher;
-use payer::{FeeLock, Payer};
+use payer::Payer;
 use rpc::Rpc;
 use sealer::SuiSealer;
 use semel_core::{NetworkId, Record};

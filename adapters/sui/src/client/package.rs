@@ -7,9 +7,10 @@ use semel_engine::{adapter::NodeError, settings::NetworkSettings};
 use sui_sdk_types::{Address, Argument, Command, Input, ObjectData, ProgrammableTransaction, Publish};
 
 use super::{
-    payer::{Payer, call, reference, transfer},
+    payer::Payer,
     rpc::Rpc,
     settings,
+    transactions::{call, reference, transfer},
 };
 use crate::{Deployment, deployment::MODULE};
 
@@ -67,7 +68,7 @@ impl Publisher {
         })
     }
 
-    /// The address that pays. It needs 0.05 SUI, of which it spends less than half.
+    /// The address that pays. It needs 0.05 SUI, of which it spends only part.
     pub fn address(&self) -> String {
         self.payer.account.address.to_string()
     }

@@ -15,7 +15,8 @@ use super::{
     closing,
     gather::{self, distinct},
     keys::Account,
-    payer::{Payer, call, is_owned, transfer},
+    payer::Payer,
+    transactions::{call, is_owned, transfer},
 };
 use crate::{Deployment, verify};
 

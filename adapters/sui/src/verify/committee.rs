@@ -202,3 +202,27 @@ impl Committee {
 fn invalid(roster: &ValidatorCommittee, fault: &str) -> Reason {
     INVALID_COMMITTEE.because(format!("the committee of epoch {} {fault}", roster.epoch))
 }
+
+#[cfg(test)]
+mod tests {
+    use sui_crypto::{Signer, bls12381::Bls12381PrivateKey};
+
+    use super::*;
+
+    #[test]
+    fn a_signature_is_verified_once() {
+        let key = Bls12381PrivateKey::new([1; 32]).unwrap();
+        let trusted = Committees::new(0, [(key.public_key().into_inner(), TOTAL_VOTES)]).unwrap();
+        let mut committee = Arc::into_inner(trusted.latest).unwrap();
+        let signed = |summary: &[u8]| ValidatorAggregatedSignature {
+            epoch: 0,
+            signature: key.sign(&[&SUMMARY_INTENT, summary, &[0; 8]].concat()),
+            bitmap: [0].iter().collect(),
+        };
+        committee.check(b"first", &signed(b"first")).unwrap();
+
+        committee.keys = OnceLock::from(None);
+        committee.check(b"first", &signed(b"first")).unwrap();
+        assert_eq!(committee.check(b"second", &signed(b"second")).unwrap_err().code, UNKNOWN_ANCHOR);
+    }
+}

@@ -8,7 +8,10 @@ use sui_sdk_types::{
     TransactionEvents,
 };
 
-use super::program::{self, State, Value};
+use super::{
+    program,
+    state::{State, Value},
+};
 
 pub(super) const LEAST_UNITS: u64 = 1_000;
 /// A guess that errs high: real computation is metered by the instruction.

@@ -12,7 +12,7 @@ use sui_sdk_types::{
 };
 use tonic::Status;
 
-use super::{admission, execution, program::Value, validators::Validators};
+use super::{admission, execution, state::Value, validators::Validators};
 
 const FIRST_GAS_PRICE: u64 = 1_000;
 const PROTOCOL_VERSION: u64 = 100;

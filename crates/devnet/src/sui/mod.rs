@@ -9,6 +9,7 @@ mod execution;
 mod ledger;
 mod program;
 mod service;
+mod state;
 mod traffic;
 mod validators;
 
@@ -64,11 +65,6 @@ impl SuiSimulator {
 
     fn ledger(&self) -> MutexGuard<'_, Ledger> {
         self.service.ledger()
-    }
-
-    /// The current epoch.
-    pub fn epoch(&self) -> u64 {
-        self.ledger().epoch()
     }
 
     /// Makes the epoch's last checkpoint, hands over to a new committee, and frees all locked objects.
