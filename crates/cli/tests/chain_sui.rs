@@ -59,7 +59,7 @@ fn public_data_mainnet_pairs_verify() {
     assert_eq!(epoch_reached(&mainnet(["15918264.chk", "16005062.chk"])), 189);
     assert_eq!(epoch_reached(&mainnet(["20873329.summary.bcs", "20958462.chk"])), 246);
     assert_eq!(refusal(&mainnet(["15918264.chk", "20958462.chk"])), "sui-skipped-epoch");
-    assert_eq!(refusal(&mainnet(["16005062.chk", "16005062.chk"])), "sui-not-end-of-epoch");
+    assert_eq!(refusal(&mainnet(["100000017.chk", "243618560.chk"])), "sui-not-end-of-epoch");
 }
 
 #[test]

@@ -145,7 +145,8 @@ fn public_data_a_full_checkpoint_must_match_its_summary() {
     let data = full("243618560.chk");
     let at = data.transactions.iter().position(|found| found.events.is_some()).unwrap();
     let other = full("100000017.chk");
-    let cases: [(&dyn Fn(&mut CheckpointData), _); 8] = [
+    type Change<'a> = &'a dyn Fn(&mut CheckpointData);
+    let cases: [(Change, _); 8] = [
         (&|data| data.checkpoint_contents = other.checkpoint_contents.clone(), CONTENTS_MISMATCH),
         (&|data| drop(data.transactions.pop()), CONTENTS_MISMATCH),
         (

@@ -114,11 +114,12 @@ impl Ledger {
         self.by_object.clear();
     }
 
-    /// Runs a transaction, or returns what came of it before.
+    /// Runs a transaction, or returns what came of it earlier in this epoch. Validators may forget older ones.
     pub(super) fn submit(&mut self, signed: &SignedTransaction) -> Result<&Executed, Status> {
         admission::check_signatures(signed)?;
         let (transaction, digest) = (&signed.transaction, signed.transaction.digest());
-        if let Some(position) = self.by_digest.get(&digest) {
+        let earlier = self.by_digest.get(&digest);
+        if let Some(position) = earlier.filter(|at| self.history[**at].effects.epoch() == self.epoch()) {
             return Ok(&self.history[*position]);
         }
         let (program, inputs) = admission::check_inputs(self, transaction)?;

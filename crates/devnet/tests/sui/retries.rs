@@ -54,6 +54,8 @@ async fn a_stalled_closing_is_retried_with_the_same_bytes() {
 
     completes(&mut stage, &prepared).await;
     assert!(!replace(&stage, &issued, &mut prepared).await, "one that has run is not replaced");
+    simulator.end_epoch();
+    broadcast(&stage, &prepared.closing).await.unwrap();
 }
 
 #[tokio::test]

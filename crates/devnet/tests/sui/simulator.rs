@@ -17,7 +17,8 @@ async fn an_invalid_transaction_is_refused() {
     let (coin, theirs) = (valid.gas_payment.objects[0].clone(), thief.reference(thief.coins[0]).await);
     let wrong_digest = ObjectReference::new(*coin.object_id(), coin.version(), Digest::ZERO);
 
-    let changes: [(&dyn Fn(&mut Transaction), _); 10] = [
+    type Change<'a> = &'a dyn Fn(&mut Transaction);
+    let changes: [(Change, _); 10] = [
         (&|it| it.gas_payment.objects = vec![stale.clone()], "not available"),
         (&|it| it.gas_payment.objects = vec![wrong_digest.clone()], "digest"),
         (&|it| it.gas_payment.objects = vec![theirs.clone()], "not owned"),
