@@ -14,7 +14,8 @@ const BLOCKS_HASHED_PER_HOP: usize = 100;
 type Signed = (VerificationKeyBytes, ed25519_zebra::Signature);
 
 pub(crate) fn compare(folder: &Path) -> Result<(), Box<dyn Error>> {
-    let (file, headers) = (fs::read(folder.join("history.consignment"))?, fs::read(folder.join("bitcoin.headers"))?);
+    let (file, headers) =
+        (fs::read(folder.join("history.consignment"))?, fs::read(folder.join("bitcoin.headers"))?);
     let hops = Consignment::read(&file, &Limits::default())?.steps().len();
     let load = || {
         let mut chain = HeaderChain::from_genesis(Params::regtest());
@@ -44,7 +45,10 @@ pub(crate) fn compare(folder: &Path) -> Result<(), Box<dyn Error>> {
         &|| floor(&signed),
         &floor_on_two,
     ]);
-    println!("{hops} hops, one thread: Semel {one:.2} ms, floor {floor_one:.2} ms, ratio {:.2}", one / floor_one);
+    println!(
+        "{hops} hops, one thread: Semel {one:.2} ms, floor {floor_one:.2} ms, ratio {:.2}",
+        one / floor_one
+    );
     println!("{hops} hops, one thread, checking the headers too: Semel {with_headers:.2} ms");
     println!(
         "{hops} hops, two threads: Semel {two:.2} ms (gain {:.2}), floor {floor_two:.2} ms (gain {:.2})",

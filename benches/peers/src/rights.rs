@@ -9,11 +9,14 @@ const RIGHTS: usize = 1000;
 pub(crate) fn compare() -> Result<(), Box<dyn Error>> {
     for scheme in [SignatureScheme::Ed25519, SignatureScheme::Secp256k1] {
         let right = |_| {
-            let (key, commitment) = (SecretKey::generate(scheme, &mut rand::rng()), Hash::new(rand::random()));
+            let (key, commitment) =
+                (SecretKey::generate(scheme, &mut rand::rng()), Hash::new(rand::random()));
             Right::new(commitment, OwnershipProof::sign(&key, &commitment), &[7; 36])
         };
         let ours: Vec<_> = (0..RIGHTS).map(right).collect();
-        let theirs = ours.iter().map(|right| csv_adapter_core::Right::from_canonical_bytes(&right.to_canonical_bytes()));
+        let theirs = ours
+            .iter()
+            .map(|right| csv_adapter_core::Right::from_canonical_bytes(&right.to_canonical_bytes()));
         let theirs = theirs.collect::<Result<Vec<_>, _>>().map_err(|error| format!("{error:?}"))?;
 
         let [single, batch, peer] = crate::race([
@@ -21,7 +24,9 @@ pub(crate) fn compare() -> Result<(), Box<dyn Error>> {
             &|| assert!(Right::verify_batch(&ours).iter().all(Result::is_ok)),
             &|| assert!(theirs.iter().all(|right| right.verify().is_ok())),
         ]);
-        println!("{RIGHTS} {scheme:?} rights: Semel {single:.1} ms, in a batch {batch:.1} ms, csv-adapter-core {peer:.1} ms");
+        println!(
+            "{RIGHTS} {scheme:?} rights: Semel {single:.1} ms, in a batch {batch:.1} ms, csv-adapter-core {peer:.1} ms"
+        );
     }
     Ok(())
 }
