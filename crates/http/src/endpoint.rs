@@ -1,4 +1,4 @@
-use std::{error::Error, fmt, time::Duration};
+use std::{error::Error, fmt, net::IpAddr, time::Duration};
 
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, StatusCode, Url, header::HeaderMap, redirect};
 use semel_core::text::printable;
@@ -35,6 +35,8 @@ impl Endpoint {
             .redirect(redirect::Policy::none())
             .connect_timeout(CONNECT_TIMEOUT)
             .timeout(REQUEST_TIMEOUT);
+        // A proxy from the environment cannot reach this machine's loopback, and would see the credentials.
+        let client = if is_loopback(&base) { client.no_proxy() } else { client };
         let client = adjust(client).build().map_err(|error| NodeError::Local(root_cause(error)))?;
         Ok(Self { client, base })
     }
@@ -110,6 +112,12 @@ impl Reply {
     pub fn json<T: DeserializeOwned>(&self) -> Result<T, NodeError> {
         serde_json::from_slice(&self.body).map_err(bad_json)
     }
+}
+
+fn is_loopback(url: &Url) -> bool {
+    let host = url.host_str().unwrap_or_default();
+    host == "localhost"
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|address: IpAddr| address.is_loopback())
 }
 
 pub(crate) fn bad_json(error: serde_json::Error) -> NodeError {

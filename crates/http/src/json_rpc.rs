@@ -3,7 +3,7 @@ use std::fmt;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use reqwest::Method;
 use semel_engine::adapter::NodeError;
-use serde::{Deserialize, de::DeserializeOwned};
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::{Value, json, value::RawValue};
 
 use crate::{
@@ -23,6 +23,7 @@ pub struct JsonRpc(Endpoint);
 #[derive(Deserialize)]
 struct Answer {
     id: Option<usize>,
+    #[serde(default, deserialize_with = "even_if_null")]
     result: Option<Box<RawValue>>,
     error: Option<Failure>,
 }
@@ -33,13 +34,19 @@ struct Failure {
     message: String,
 }
 
+/// A null result often means "no such thing", so it must not be confused with no result at all.
+fn even_if_null<'de, D: Deserializer<'de>>(result: D) -> Result<Option<Box<RawValue>>, D::Error> {
+    Box::deserialize(result).map(Some)
+}
+
 impl Answer {
     fn into_result<T: DeserializeOwned>(self) -> Result<T, NodeError> {
-        match self.error {
-            Some(Failure { code, message }) => Err(NodeError::Refused { code, message: quote(&message) }),
-            None => {
-                serde_json::from_str(self.result.as_deref().map_or("null", RawValue::get)).map_err(bad_json)
+        match (self.error, self.result) {
+            (Some(Failure { code, message }), _) => {
+                Err(NodeError::Refused { code, message: quote(&message) })
             }
+            (None, Some(result)) => serde_json::from_str(result.get()).map_err(bad_json),
+            (None, None) => Err(NodeError::BadReply("it has neither a result nor an error".into())),
         }
     }
 }
@@ -79,7 +86,8 @@ impl JsonRpc {
     async fn post<T: DeserializeOwned>(&self, body: Value) -> Result<T, NodeError> {
         let reply = self.0.send(self.0.request(Method::POST, &[]).json(&body)).await?;
         // Older Bitcoin Core nodes send an RPC error with an HTTP error status.
-        if reply.body.starts_with(b"{")
+        if matches!(reply.status.as_u16(), 200 | 400 | 404 | 500)
+            && reply.body.starts_with(b"{")
             && let Ok(Answer { error: Some(Failure { code, message }), .. }) = reply.json()
         {
             return Err(NodeError::Refused { code, message: quote(&message) });

@@ -1,8 +1,8 @@
 //! The HTTP and JSON-RPC client that Semel's adapters and wallet share.
 //!
 //! Every request has a deadline, follows no redirect and reads a bounded body. Failures are told apart as
-//! [`NodeError`](semel_engine::adapter::NodeError)s, and never quote a URL's path or credentials, where
-//! providers put API keys.
+//! [`NodeError`](semel_engine::adapter::NodeError)s, which name a server by its origin alone, since providers
+//! put API keys in the path. They do quote the server's own words.
 
 mod endpoint;
 mod json_rpc;
