@@ -61,13 +61,14 @@ impl Limit {
 }
 
 /// Builds canonical bytes.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub struct Writer(Vec<u8>);
 
 impl Writer {
     /// An empty writer.
     pub fn new() -> Self {
-        Self::default()
+        // Room for most values, so that building one allocates once.
+        Self(Vec::with_capacity(192))
     }
 
     /// Appends bytes whose length the reader knows.
@@ -129,7 +130,7 @@ impl Writer {
 }
 
 /// Reads canonical bytes.
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {

@@ -1,5 +1,6 @@
 use core::{fmt, str::FromStr};
 
+use once_cell::race::OnceBox;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
@@ -26,16 +27,30 @@ impl Hash {
 ///
 /// The parts are joined with nothing between them, so the caller keeps their borders unambiguous.
 pub fn tagged_hash(name: &str, parts: &[&[u8]]) -> Hash {
-    let mut hasher = tagged_hasher(name);
-    for part in parts {
-        hasher.update(part);
-    }
-    Hash(hasher.finalize().into())
+    finish(tagged_hasher(name), parts)
 }
 
 pub(crate) fn tagged_hasher(name: &str) -> Sha256 {
     let tag = Sha256::new().chain_update("urn:lnp-bp:csv:").chain_update(name).finalize();
     Sha256::new().chain_update(tag).chain_update(tag)
+}
+
+fn finish(mut hasher: Sha256, parts: &[&[u8]]) -> Hash {
+    parts.iter().for_each(|part| hasher.update(part));
+    Hash(hasher.finalize().into())
+}
+
+/// [`tagged_hash`] for a name that every hop uses. Its prefix is hashed once, which halves a short hash.
+pub(crate) struct Tag(&'static str, OnceBox<Sha256>);
+
+impl Tag {
+    pub(crate) const fn new(name: &'static str) -> Self {
+        Self(name, OnceBox::new())
+    }
+
+    pub(crate) fn hash(&self, parts: &[&[u8]]) -> Hash {
+        finish(self.1.get_or_init(|| tagged_hasher(self.0).into()).clone(), parts)
+    }
 }
 
 /// Text that should have been hex.

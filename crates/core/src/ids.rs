@@ -2,7 +2,9 @@ use core::{fmt, str::FromStr};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Hash, HexError, tagged_hash, text::serde_as_text};
+use crate::{Hash, HexError, hash::Tag, tagged_hash, text::serde_as_text};
+
+static RIGHT_ID: Tag = Tag::new("right-id");
 
 macro_rules! hash_id {
     ($(#[$attribute:meta])* $name:ident) => {
@@ -64,7 +66,7 @@ serde_as_text!(Commitment, OpId, ConcealedSeal, Message);
 
 impl RightId {
     pub(crate) fn derive(commitment: &Hash, salt: &[u8]) -> Self {
-        Self(tagged_hash("right-id", &[commitment.as_bytes(), salt]))
+        Self(RIGHT_ID.hash(&[commitment.as_bytes(), salt]))
     }
 
     /// The nullifier of this right under a secret and a chain's context.

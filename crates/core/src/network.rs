@@ -8,7 +8,9 @@ use crate::{
 };
 
 const MAX_CHAIN_NAME: usize = 32;
-const PARAMETERS: Limit = Limit::new("bytes in a network id", 1024);
+const MAX_PARAMETER_BYTES: usize = 1024;
+/// Both lengths are fixed by the format, so passing one is no matter of a local limit.
+const ANY_LENGTH: Limit = Limit::new("bytes in a network id", usize::MAX);
 
 /// One deployment on one chain. Only the chain's adapter understands the parameters.
 ///
@@ -23,7 +25,9 @@ impl NetworkId {
     /// The chain's name is 1 to 32 characters from `a-z`, `0-9` and `-`.
     pub fn new(chain: &str, parameters: impl Into<Vec<u8>>) -> Result<Self, DecodeError> {
         let parameters = parameters.into();
-        PARAMETERS.check(parameters.len() as u64)?;
+        if parameters.len() > MAX_PARAMETER_BYTES {
+            return Err(DecodeError::Invalid("network id of more than 1024 bytes"));
+        }
         let allowed = |byte: u8| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-');
         if !(1..=MAX_CHAIN_NAME).contains(&chain.len()) || !chain.bytes().all(allowed) {
             return Err(DecodeError::Invalid("chain name"));
@@ -48,7 +52,7 @@ impl NetworkId {
 
     /// Reads the canonical form.
     pub fn read(input: &mut Reader) -> Result<Self, DecodeError> {
-        Self::new(&input.text(PARAMETERS)?, input.bytes(PARAMETERS)?)
+        Self::new(&input.text(ANY_LENGTH)?, input.bytes(ANY_LENGTH)?)
     }
 }
 

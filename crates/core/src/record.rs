@@ -1,20 +1,23 @@
 use alloc::{boxed::Box, sync::Arc, vec::Vec};
 use core::fmt;
 
-use crate::{Hash, tagged_hash};
+use once_cell::race::OnceBox;
+
+use crate::{Hash, hash::Tag};
+
+static RECORD: Tag = Tag::new("semel/record");
 
 /// One piece of chain evidence, such as a transaction, a header or a trie node.
 ///
 /// Inputs that rest on the same bytes share one record, so it is sent, stored and checked once. Cloning
 /// is cheap, and [`digest`](Self::digest) is the key to cache it by.
 #[derive(Clone)]
-pub struct Record(Arc<(Hash, Box<[u8]>)>);
+pub struct Record(Arc<(OnceBox<Hash>, Box<[u8]>)>);
 
 impl Record {
     /// Wraps bytes that an adapter defines.
     pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
-        let bytes = bytes.into();
-        Self(Arc::new((tagged_hash("semel/record", &[&bytes]), bytes.into())))
+        Self(Arc::new((OnceBox::new(), bytes.into().into())))
     }
 
     /// The adapter's bytes.
@@ -22,9 +25,9 @@ impl Record {
         &self.0.1
     }
 
-    /// A hash of the bytes.
+    /// A hash of the bytes, computed on first use.
     pub fn digest(&self) -> Hash {
-        self.0.0
+        *self.0.0.get_or_init(|| RECORD.hash(&[self.bytes()]).into())
     }
 }
 

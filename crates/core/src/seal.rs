@@ -7,8 +7,10 @@ use zeroize::Zeroize;
 use crate::{
     ConcealedSeal, Limits, NetworkId,
     codec::{DecodeError, Reader, Writer},
-    tagged_hash,
+    hash::Tag,
 };
+
+static SEAL: Tag = Tag::new("semel/seal");
 
 /// The random bytes that hide a seal until its right is spent. Wiped on drop and never printed.
 #[derive(Clone, PartialEq, Eq)]
@@ -63,7 +65,7 @@ impl Seal {
     /// The hash that an assignment to this seal on `network` holds.
     pub fn conceal(&self, network: &NetworkId) -> ConcealedSeal {
         let place = network.write(&mut Writer::new()).bytes(&self.locator).finish();
-        ConcealedSeal(tagged_hash("semel/seal", &[&place, self.secret.as_bytes()]))
+        ConcealedSeal(SEAL.hash(&[&place, self.secret.as_bytes()]))
     }
 
     /// Appends the canonical form, secret included.

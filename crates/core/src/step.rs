@@ -4,8 +4,11 @@ use crate::{
     Assignment, BuildError, Commitment, Hash, Limits, OpId, OutputRef, Record, Redemption, Seal, SecretKey,
     Signature, Transition, TreePath,
     codec::{DecodeError, Reader, Writer},
+    hash::Tag,
     tagged_hash,
 };
+
+static SPEND: Tag = Tag::new("semel/spend");
 
 /// Who allowed an input to be spent.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -56,7 +59,7 @@ impl Authorization {
 /// A delegate also signs the chain, so that nobody can swap it for another that ends at the same key.
 fn digest(transition: &OpId, grants: Option<&[u8]>) -> Hash {
     match grants {
-        None => tagged_hash("semel/spend", &[transition.as_bytes()]),
+        None => SPEND.hash(&[transition.as_bytes()]),
         Some(grants) => tagged_hash("semel/delegated-spend", &[transition.as_bytes(), grants]),
     }
 }

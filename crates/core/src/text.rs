@@ -1,6 +1,6 @@
 //! Text as people save, mail and paste it, and text made safe to show them.
 
-use alloc::{borrow::Cow, format, string::String, vec::Vec};
+use alloc::{borrow::Cow, boxed::Box, format, string::String, vec::Vec};
 
 use data_encoding::BASE32_NOPAD;
 
@@ -10,17 +10,26 @@ use crate::{HexError, codec::DecodeError, tagged_hash};
 ///
 /// Bytes that are neither become U+FFFD, so a comment in a legacy code page does no harm.
 pub fn from_file(bytes: &[u8]) -> Cow<'_, str> {
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+    match str::from_utf8(bytes) {
+        Ok(text) if !text.contains('\0') => text.strip_prefix('\u{feff}').unwrap_or(text).into(),
+        _ => characters(bytes).collect(),
+    }
+}
+
+/// The characters of [`from_file`], without a copy of them.
+pub(crate) fn characters(bytes: &[u8]) -> Box<dyn Iterator<Item = char> + '_> {
+    fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Box<dyn Iterator<Item = char> + '_> {
         let units = bytes.as_chunks().0.iter().copied().map(unit);
-        char::decode_utf16(units).map(|unit| unit.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
+        Box::new(char::decode_utf16(units).map(|unit| unit.unwrap_or(char::REPLACEMENT_CHARACTER)))
+    }
     match bytes {
-        [0xef, 0xbb, 0xbf, rest @ ..] => String::from_utf8_lossy(rest),
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
         [1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => Box::new(rest.utf8_chunks().flat_map(|chunk| {
+            chunk.valid().chars().chain(chunk.invalid().first().map(|_| char::REPLACEMENT_CHARACTER))
+        })),
     }
 }
 
@@ -55,7 +64,7 @@ pub fn to_line(kind: &str, payload: &[u8]) -> String {
 
 /// Finds the first line of this kind in pasted text, whatever its case, wrapping, quoting or surroundings.
 pub fn from_line(kind: &'static str, pasted: &str) -> Result<Vec<u8>, DecodeError> {
-    decode_checked(kind, &format!("SEMEL:{}:", kind.to_ascii_uppercase()), pasted)
+    decode_checked(kind, &format!("SEMEL:{}:", kind.to_ascii_uppercase()), pasted.chars())
 }
 
 const LENGTH_BYTES: usize = 5;
@@ -77,13 +86,15 @@ pub(crate) fn encode_checked(kind: &str, payload: &[u8]) -> String {
 pub(crate) fn decode_checked(
     kind: &'static str,
     opening: &str,
-    pasted: &str,
+    pasted: impl Iterator<Item = char>,
 ) -> Result<Vec<u8>, DecodeError> {
-    let is_filler = |character: char| {
+    let is_filler = |character: &char| {
         character.is_whitespace() || matches!(character, '>' | '\u{ad}' | '\u{200b}' | '\u{feff}')
     };
-    let dense: String = pasted.chars().filter(|c| !is_filler(*c)).map(|c| c.to_ascii_uppercase()).collect();
-    if pasted.trim().is_empty() {
+    // One byte for each character, so that a foreign file takes no more memory than its size.
+    let narrow = |character: char| if character.is_ascii() { character.to_ascii_uppercase() } else { '?' };
+    let dense: String = pasted.filter(|character| !is_filler(character)).map(narrow).collect();
+    if dense.is_empty() {
         return Err(DecodeError::Empty);
     }
     let (_, body) = dense.split_once(opening).ok_or(DecodeError::Foreign(kind))?;

@@ -5,8 +5,10 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Commitment, ConcealedSeal, Hash, Limits, OpId, OutputRef, PublicKey, RightId,
     codec::{DecodeError, Reader, Writer},
-    tagged_hash,
+    hash::Tag,
 };
+
+static TRANSITION: Tag = Tag::new("semel/transition");
 
 /// An amount given to an owner, behind a seal.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,7 +81,7 @@ impl Transition {
         let mut out = Writer::new();
         out.raw(self.commitment.as_bytes())
             .list(&self.inputs, |out, input| out.raw(input.right_id(&self.commitment).as_bytes()));
-        OpId(tagged_hash("semel/transition", &[&self.write_effects(&mut out).finish()]))
+        OpId(TRANSITION.hash(&[&self.write_effects(&mut out).finish()]))
     }
 
     /// The ids of the rights it spends.

@@ -3,17 +3,20 @@ use alloc::{collections::BTreeMap, vec::Vec};
 use crate::{
     BuildError, Hash, Message, OpId, RightId, Transition,
     codec::{DecodeError, Reader, Writer},
-    tagged_hash,
+    hash::Tag,
 };
+
+static LEAF: Tag = Tag::new("semel/tree-leaf");
+static NODE: Tag = Tag::new("semel/tree-node");
 
 const KEY_BITS: usize = 256;
 
 fn leaf(right: &RightId, transition: &OpId) -> Hash {
-    tagged_hash("semel/tree-leaf", &[right.as_bytes(), transition.as_bytes()])
+    LEAF.hash(&[right.as_bytes(), transition.as_bytes()])
 }
 
 fn inner(left: &Hash, right: &Hash) -> Hash {
-    tagged_hash("semel/tree-node", &[left.as_bytes(), right.as_bytes()])
+    NODE.hash(&[left.as_bytes(), right.as_bytes()])
 }
 
 fn goes_right(key: &RightId, depth: usize) -> bool {

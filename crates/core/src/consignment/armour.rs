@@ -20,6 +20,6 @@ impl Consignment {
     }
 }
 
-pub(super) fn decode(pasted: &str) -> Result<Vec<u8>, DecodeError> {
-    text::decode_checked(KIND, &BEGIN.replace(' ', ""), pasted)
+pub(super) fn decode(file: &[u8]) -> Result<Vec<u8>, DecodeError> {
+    text::decode_checked(KIND, &BEGIN.replace(' ', ""), text::characters(file))
 }

@@ -52,7 +52,7 @@ impl Consignment {
             let count = input.number()?;
             Limit::new("operations in a consignment", limits.operations).check(count.saturating_add(1))?;
 
-            let mut links = Seen::new(genesis.id(), limits);
+            let mut links = Seen::new(genesis.id(), limits, bytes.len());
             let (mut steps, mut sources) = (Vec::new(), Vec::new());
             for _ in 0..count {
                 let step = Step::read(genesis.commitment(), input, limits, &mut links)?;
@@ -114,6 +114,8 @@ impl WriteLinks for Positions {
 
 struct Seen<'a> {
     limits: &'a Limits,
+    /// A tiny record costs far more memory than file, so a file may hold only so many for its size.
+    record_density: Limit,
     operations: Vec<OpId>,
     roots: Vec<OpId>,
     records: Vec<Record>,
@@ -122,9 +124,10 @@ struct Seen<'a> {
 }
 
 impl<'a> Seen<'a> {
-    fn new(terms: OpId, limits: &'a Limits) -> Self {
+    fn new(terms: OpId, limits: &'a Limits, file_bytes: usize) -> Self {
         Self {
             limits,
+            record_density: Limit::new("evidence records for a file of its size", 65_536 + file_bytes / 64),
             operations: [terms].into(),
             roots: Vec::new(),
             records: Vec::new(),
@@ -141,7 +144,7 @@ impl<'a> Seen<'a> {
             Err(DecodeError::NonCanonical("a transition is included twice"))
         } else if self.roots.iter().any(|root| self.operations.binary_search(root).is_ok()) {
             Err(DecodeError::NonCanonical("an included operation is named as a state root"))
-        } else if repeats(&mut self.records.iter().map(Record::digest).collect::<Vec<_>>()) {
+        } else if repeats(&mut self.records.iter().map(Record::bytes).collect::<Vec<_>>()) {
             Err(DecodeError::NonCanonical("an evidence record is included twice"))
         } else {
             Ok(())
@@ -169,6 +172,7 @@ impl ReadLinks for Seen<'_> {
     fn read_evidence(&mut self, input: &mut Reader) -> Result<Vec<Record>, DecodeError> {
         input.list(Limit::new("evidence records for one input", self.limits.records), |input| {
             let Some(position) = read_link(input)? else {
+                self.record_density.check(self.records.len() as u64 + 1)?;
                 let record = Record::new(input.bytes(self.limits.size())?);
                 self.records.push(record.clone());
                 return Ok(record);

@@ -6,7 +6,7 @@ mod order;
 
 use alloc::{boxed::Box, collections::BTreeMap, vec::Vec};
 
-use crate::{Assignment, BuildError, Genesis, Limits, OpId, Step, codec::DecodeError, text};
+use crate::{Assignment, BuildError, Genesis, Limits, OpId, Step, codec::DecodeError};
 
 /// What a consignment hands over, out of its last operation.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -75,7 +75,7 @@ impl Consignment {
             return Self::from_bytes(file, limits);
         }
         limits.size().check(file.len() as u64)?;
-        Self::from_bytes(&armour::decode(&text::from_file(file))?, limits)
+        Self::from_bytes(&armour::decode(file)?, limits)
     }
 
     /// The terms and their signature.

@@ -174,3 +174,19 @@ fn each_limit_is_exact_and_named() {
         assert!(matches!(error, DecodeError::TooLarge { limit, .. } if limit.of.contains(name)), "{error}");
     }
 }
+
+#[test]
+fn a_file_of_tiny_records_is_refused_before_it_fills_memory() {
+    let (genesis, steps, delivery) = diamond().into_parts();
+    let spend = |input: u32| {
+        let evidence = (0..128).map(|record| Record::new((input * 128 + record).to_le_bytes())).collect();
+        Spend { evidence, ..steps[0].spends()[0].clone() }
+    };
+    let inputs = (0..1000).map(|index| genesis.id().output(index)).collect();
+    let step =
+        Step::new(Transition { inputs, ..steps[0].transition().clone() }, (0..1000).map(spend).collect())
+            .unwrap();
+    let error =
+        decode(&Consignment::new(genesis, step.id(), [step], delivery).unwrap().to_bytes()).unwrap_err();
+    assert!(matches!(error, DecodeError::TooLarge { limit, .. } if limit.of.contains("its size")), "{error}");
+}
