@@ -98,6 +98,11 @@ pub(crate) fn facts(
         row("issuer", genesis.terms().issuer.to_string());
         row("commitment", genesis.commitment().to_string());
         row("operations", report.operations.to_string());
+        let kinds: Vec<_> =
+            genesis.terms().networks.iter().filter_map(|id| networks.is_production(id)).collect();
+        if kinds.contains(&true) && kinds.contains(&false) {
+            row("warning", "the terms mix production and test networks, so wallets refuse them".into());
+        }
     }
     let accepted = report.verdict.accepted();
     for holding in accepted.into_iter().flat_map(Accepted::holdings) {

@@ -6,6 +6,7 @@ use semel_core::{Consignment, Record};
 use crate::{
     Finding, Known, Networks, Options, Plan, Report, Trust, Verdict,
     adapter::NodeError,
+    judge::Signatures,
     plan::{OldAnchors, Site},
     trust::node_failure,
 };
@@ -24,7 +25,7 @@ impl Networks {
     /// Evidence that is missing, not final or on another branch is replaced in `consignment` by what the
     /// nodes have now. Keep and forward that copy.
     pub async fn validate(&self, consignment: &mut Consignment, known: &Known, options: &Options) -> Report {
-        let mut rounds_left = GATHERING_ROUNDS;
+        let (mut rounds_left, mut signatures) = (GATHERING_ROUNDS, Signatures::Unchecked);
         loop {
             let mut plan = Plan::new(consignment, known);
             let mut trust = self.fetch_anchors(&plan).await;
@@ -32,7 +33,7 @@ impl Networks {
                 plan = Plan::with(consignment, known, OldAnchors::Ignore);
                 trust = self.fetch_anchors(&plan).await;
             }
-            let mut report = plan.judge(&trust, options);
+            let mut report = plan.judge_as_planned(&trust, options, signatures);
             if rounds_left == 0 {
                 return report;
             }
@@ -46,6 +47,8 @@ impl Networks {
                 }
                 return report;
             }
+            // Only a pending verdict leaves anything to gather, and a bad signature would have outranked it.
+            signatures = Signatures::FoundValid;
             for (site, evidence) in fresh {
                 consignment.spends_mut(site.step)[site.input].evidence = evidence;
             }

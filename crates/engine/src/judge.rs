@@ -1,48 +1,28 @@
-use std::{num::NonZeroUsize, sync::Arc};
-
-use rayon::prelude::*;
-use semel_core::SignatureCheck;
+use semel_core::{NetworkId, SignatureCheck, Source};
 
 use crate::{
-    Accepted, Finding, NetworkReport, Plan, ProofSystem, Reason, Report, Standing, Trust, Verdict, Work,
-    adapter::{Claim, Closure, Enforcement, Verifier},
+    Accepted, Finding, NetworkReport, Options, Plan, ReasonCode, Report, Standing, Trust, Verdict, Work,
+    adapter::Verifier,
+    closings::Closings,
     holding,
-    known::Footing,
-    plan::{NetworkPlan, OldAnchors, Site},
+    known::Footings,
+    plan::{OldAnchors, Site},
     reason::*,
+    threads::{Share, share_out},
 };
 
-/// Below this many signatures, starting threads costs more than it saves.
-const FEWEST_SIGNATURES_PER_THREAD: usize = 32;
+/// Below this many inputs, starting a thread costs more than it saves.
+const FEWEST_INPUTS_PER_THREAD: usize = 16;
 
-/// How to judge. No option turns a check off.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Options {
-    /// How many threads may work at once. The default is one for each core.
-    pub threads: NonZeroUsize,
-    /// What checks execution proofs. With none, a history that has them stays pending.
-    pub proof_system: Option<Arc<dyn ProofSystem>>,
+/// What a verifier says of a seal that it has looked at and found not yet finally closed.
+const AWAITS_CLOSING: [ReasonCode; 3] = [EVIDENCE_MISSING, SEAL_OPEN, NOT_FINAL];
+
+/// Whether the signatures still need checking. Fetching evidence does not change them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Signatures {
+    Unchecked,
+    FoundValid,
 }
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            threads: std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN),
-            proof_system: None,
-        }
-    }
-}
-
-impl Options {
-    /// These options, with execution proofs checked by `system`.
-    pub fn with_proof_system(self, system: impl ProofSystem + 'static) -> Self {
-        Self { proof_system: Some(Arc::new(system)), ..self }
-    }
-}
-
-/// What became of each claim, ordered by site.
-type Closings = Vec<(Site, Result<Footing, Reason>)>;
 
 impl Plan<'_> {
     /// Checks signatures, execution proofs and evidence, and gives the verdict.
@@ -53,53 +33,55 @@ impl Plan<'_> {
         if self.is_outdated(trust) {
             return Plan::with(self.consignment, self.known, OldAnchors::Ignore).judge(trust, options);
         }
+        self.judge_as_planned(trust, options, Signatures::Unchecked)
+    }
+
+    pub(crate) fn judge_as_planned(
+        &self,
+        trust: &Trust,
+        options: &Options,
+        signatures: Signatures,
+    ) -> Report {
         if let Some(finding) = &self.broken {
-            return self.report(Verdict::Rejected(finding.clone()), Vec::new(), Vec::new());
+            return self.report(Verdict::Rejected(finding.clone()), Work::default());
         }
-        let (bad_signature, closings) = self.check_signatures_and_closings(trust, options.threads.get());
-        let refused = || closings.iter().filter_map(|(site, closing)| Some((*site, closing.as_ref().err()?)));
-        let first_refused = |pending: bool| {
-            let (site, reason) = refused().find(|(_, reason)| reason.code.is_pending() == pending)?;
-            Some(Finding::at_input(self.consignment, site, reason.clone()))
+        let work = Work {
+            transitions: self.signature_sites.iter().filter(|site| site.input == 0).count(),
+            closings: self.networks.values().map(|plan| plan.sites.len()).sum(),
         };
+        let threads = options.threads.get().min(work.closings / FEWEST_INPUTS_PER_THREAD).max(1);
+        let check = |share| (self.first_bad_signature(signatures, share), self.check_closings(trust, share));
+        let (bad_signatures, closings): (Vec<_>, Vec<_>) = share_out(threads, check).into_iter().unzip();
+        let (bad_signature, closings) =
+            (bad_signatures.into_iter().flatten().next(), Closings::join(closings));
 
         let bad_proof = if bad_signature.is_none() { self.first_bad_proof(options) } else { None };
-        let stale = self.first_stale(trust);
-        let before_evidence = [bad_signature, self.unknown_root.clone(), stale, bad_proof];
-        let only_evidence_at_fault = before_evidence.iter().all(Option::is_none);
-        let findings =
-            before_evidence.into_iter().chain([first_refused(false), first_refused(true)]).flatten();
+        let before_evidence = [bad_signature, self.unknown_root.clone(), self.first_stale(trust), bad_proof];
+        let awaits_closing = |(site, code): &(Site, ReasonCode)| {
+            site.step + 1 == self.consignment.steps().len() && AWAITS_CLOSING.contains(code)
+        };
+        let awaits_only_tip = before_evidence.iter().all(Option::is_none)
+            && closings.worst.is_some()
+            && closings.refused.iter().all(awaits_closing);
+
+        let in_evidence =
+            closings.worst.clone().map(|(site, why)| Finding::at_input(self.consignment, site, why));
+        let findings = before_evidence.into_iter().chain([in_evidence]).flatten();
         let (verdict, unsettled) = match findings.min_by_key(|finding| finding.reason.code.is_pending()) {
             None => (Verdict::Accepted(self.accept(&closings)), Vec::new()),
             Some(finding) if !finding.reason.code.is_pending() => (Verdict::Rejected(finding), Vec::new()),
-            Some(finding) => (Verdict::Pending(finding), refused().map(|(site, _)| site).collect()),
-        };
-        let tip = self.consignment.steps().len().saturating_sub(1);
-        let awaits_only_tip =
-            only_evidence_at_fault && unsettled.first().is_some_and(|site| site.step == tip);
-        Report { awaits_only_tip, ..self.report(verdict, self.network_reports(trust, &closings), unsettled) }
-    }
-
-    fn check_signatures_and_closings(&self, trust: &Trust, threads: usize) -> (Option<Finding>, Closings) {
-        let first_invalid =
-            |checks: &[SignatureCheck]| SignatureCheck::verify_all(checks).position(|valid| !valid);
-        let threads = threads.min(self.signatures.len() / FEWEST_SIGNATURES_PER_THREAD);
-        let pool = (threads > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(threads).build().ok());
-        let (invalid, closings) = match pool.flatten() {
-            None => (first_invalid(&self.signatures), self.check_closings(trust)),
-            Some(pool) => {
-                let share = self.signatures.len().div_ceil(threads).min(SignatureCheck::BATCH);
-                let shares = self.signatures.par_chunks(share).enumerate();
-                pool.join(
-                    || {
-                        shares
-                            .find_map_first(|(number, checks)| Some(number * share + first_invalid(checks)?))
-                    },
-                    || self.check_closings(trust),
-                )
+            Some(finding) => {
+                (Verdict::Pending(finding), closings.refused.iter().map(|(site, _)| *site).collect())
             }
         };
-        (invalid.map(|position| self.bad_signature(position)), closings)
+        let networks = self.network_reports(trust, &closings);
+        Report { networks, unsettled, awaits_only_tip, ..self.report(verdict, work) }
+    }
+
+    fn first_bad_signature(&self, signatures: Signatures, share: Share) -> Option<Finding> {
+        let range = share.range(if signatures == Signatures::Unchecked { self.signatures.len() } else { 0 });
+        let valid = SignatureCheck::verify_all(&self.signatures[range.clone()]);
+        range.zip(valid).find(|(_, valid)| !valid).map(|(position, _)| self.bad_signature(position))
     }
 
     fn bad_signature(&self, position: usize) -> Finding {
@@ -136,108 +118,63 @@ impl Plan<'_> {
         Some(Finding::at(self.consignment, Some(position), reason))
     }
 
-    fn check_closings(&self, trust: &Trust) -> Closings {
-        let mut closings = Vec::new();
-        for ((network, wanted), (position, NetworkPlan { sites, .. })) in self.wanted().zip(&self.networks) {
-            let answers = trust.verifier(network).and_then(|verifier| {
-                let closures = verifier.check(&wanted.claims);
-                let complete = closures.len() == sites.len();
-                complete.then_some((verifier, closures)).ok_or_else(|| {
-                    EVIDENCE_MISSING
-                        .because(format!("the {} adapter did not answer every claim", network.chain()))
-                })
-            });
-            match answers {
-                Err(reason) => closings.extend(sites.iter().map(|site| (*site, Err(reason.clone())))),
-                Ok((verifier, closures)) => {
-                    for ((site, claim), closure) in sites.iter().zip(&wanted.claims).zip(closures) {
-                        let closure = self.check_delegate(*site, verifier).and(closure);
-                        closings
-                            .push((*site, closure.and_then(|closure| footing(*position, claim, closure))));
-                    }
-                }
-            }
-        }
-        closings.sort_by_key(|(site, _)| *site);
-        closings
-    }
-
-    /// Delegates share the seal's key, which is safe only where a right has a nullifier of its own.
-    fn check_delegate(&self, site: Site, verifier: &dyn Verifier) -> Result<(), Reason> {
-        let spend = &self.consignment.steps()[site.step].spends()[site.input];
-        if spend.authorization.grants().is_some() && verifier.enforcement() != Enforcement::Cryptographic {
-            return Err(
-                DELEGATION_NOT_ALLOWED.because("a delegate may only redeem a right sealed by a nullifier")
-            );
-        }
-        Ok(())
-    }
-
     fn accept(&self, closings: &Closings) -> Accepted {
-        let mut closings = closings.iter().peekable();
-        let mut validated: Vec<(usize, Standing)> = Vec::new();
-        let mut leaned_on = self.leaned_on.iter().peekable();
-        for position in (0..self.skipped.len()).filter(|position| self.skipped[*position].is_none()) {
-            let mut standing = Standing::new(self.closed_on[position]);
-            while let Some((_, Ok(footing))) = closings.next_if(|(site, _)| site.step == position) {
-                standing.add(footing);
+        let (mut confirmed, mut leaned_on) =
+            (closings.confirmed.iter().peekable(), self.leaned_on.iter().peekable());
+        let mut validated: Vec<(usize, Standing)> = Vec::with_capacity(self.signature_sites.len());
+        for (position, step) in
+            self.consignment.steps().iter().enumerate().filter(|(at, _)| self.skipped[*at].is_none())
+        {
+            let mut footings = Footings::default();
+            while let Some((_, footing)) = confirmed.next_if(|(site, _)| site.step == position) {
+                footings.add(footing);
             }
-            while let Some((_, _, earlier)) = leaned_on.next_if(|(site, ..)| site.step == position) {
-                standing.merge(earlier);
+            while let Some((_, earlier)) = leaned_on.next_if(|(site, _)| site.step == position) {
+                footings.merge(&earlier.footings);
             }
             for source in self.consignment.sources(position) {
-                if let semel_core::Source::Step(parent) = source
+                if let Source::Step(parent) = source
                     && let Ok(found) = validated.binary_search_by_key(parent, |(position, _)| *position)
                 {
-                    standing.merge(&validated[found].1);
+                    footings.merge(&validated[found].1.footings);
                 }
             }
-            validated.push((position, standing));
+            validated.push((
+                position,
+                Standing { operation: step.id(), closed_on: self.closed_on[position], footings },
+            ));
         }
         let (holdings, redeemed) = holding::delivered(self.consignment, self.presenter);
         Accepted { holdings, redeemed, validated }
     }
 
     fn network_reports(&self, trust: &Trust, closings: &Closings) -> Vec<NetworkReport> {
-        let mut reached = Standing::new(None);
-        closings.iter().flat_map(|(_, closing)| closing).for_each(|footing| reached.add(footing));
-        self.leaned_on.iter().for_each(|(_, _, earlier)| reached.merge(earlier));
-        let networks = self.wanted().zip(self.networks.keys());
-        let describe = |((network, _), position): ((&semel_core::NetworkId, _), &u32)| {
+        let mut reached = self.behind_skipped.clone();
+        closings.confirmed.iter().for_each(|(_, footing)| reached.add(footing));
+        self.leaned_on.iter().for_each(|(_, earlier)| reached.merge(&earlier.footings));
+        let describe = |((network, _), position): ((&NetworkId, _), &u32)| {
             let verifier = trust.verifier(network).ok();
-            let footing = reached.footings().iter().find(|footing| footing.network == *position);
+            let footing = reached.iter().find(|footing| footing.network == *position);
             NetworkReport {
                 network: network.clone(),
                 enforcement: verifier.map(Verifier::enforcement),
                 anchor_source: verifier.map(Verifier::anchor_source),
-                anchor: footing.map(|footing| footing.anchor),
+                anchor: footing.map(|footing| footing.highest),
                 level: footing.map(|footing| footing.level),
             }
         };
-        networks.map(describe).collect()
+        self.wanted().zip(self.networks.keys()).map(describe).collect()
     }
 
-    fn report(&self, verdict: Verdict, networks: Vec<NetworkReport>, unsettled: Vec<Site>) -> Report {
-        let work = Work {
-            transitions: self.signature_sites.iter().filter(|site| site.input == 0).count(),
-            closings: self.networks.values().map(|plan| plan.sites.len()).sum(),
-        };
-        let work = if self.broken.is_some() { Work::default() } else { work };
+    fn report(&self, verdict: Verdict, work: Work) -> Report {
         let operations = self.consignment.steps().len() + 1;
-        Report { verdict, operations, networks, work, unsettled, awaits_only_tip: false }
-    }
-}
-
-fn footing(network: u32, claim: &Claim, closure: Closure) -> Result<Footing, Reason> {
-    match closure.message {
-        Some(message) if message == claim.message => Ok(Footing { network, anchor: closure.anchor, level: closure.level }),
-        Some(message) => Err(SEAL_CLOSED_OTHERWISE.because(format!(
-            "the right was spent by something else: its seal closed over {message}, and this transition needs {}",
-            claim.message
-        ))),
-        None => Err(SEAL_CLOSED_OVER_NOTHING.because(format!(
-            "the seal closed with no message, and this transition needs {}",
-            claim.message
-        ))),
+        Report {
+            verdict,
+            operations,
+            networks: Vec::new(),
+            work,
+            unsettled: Vec::new(),
+            awaits_only_tip: false,
+        }
     }
 }

@@ -5,7 +5,7 @@ use semel_core::{
     codec::{DecodeError, Reader, Writer},
 };
 
-use crate::adapter::{Anchor, EvidenceLevel};
+use crate::adapter::{Anchor, Closure, EvidenceLevel};
 
 const VERSION: u64 = 1;
 
@@ -21,89 +21,114 @@ impl Known {
         Self::default()
     }
 
-    /// Adds a step exactly as it was validated, with the standing that validation gave it.
+    /// Adds a step exactly as it was validated, with the standing that validation gave it. Another
+    /// step's standing counts for nothing.
     pub fn insert(&mut self, step: Step, standing: Standing) {
         self.0.insert(step.id(), (step, standing));
     }
 
     pub(crate) fn get(&self, commitment: Commitment, id: &OpId) -> Option<&(Step, Standing)> {
-        self.0.get(id).filter(|(step, _)| step.transition().commitment == commitment)
+        let belongs = |(step, standing): &&(Step, Standing)| {
+            step.transition().commitment == commitment && standing.operation == *id
+        };
+        self.0.get(id).filter(belongs)
     }
 }
 
-/// What a validated operation and all its ancestors rest on: for each network, the highest anchor and
-/// the weakest evidence level.
+/// What a validated operation and all its ancestors rest on: for each network, the lowest and highest
+/// anchors and the weakest evidence level.
 ///
 /// Its size does not grow with the history, so a reorg anywhere behind a state root is noticed at once.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Standing {
+    pub(crate) operation: OpId,
     /// The network of the operation's own inputs.
-    closed_on: Option<u32>,
-    footings: Vec<Footing>,
+    pub(crate) closed_on: Option<u32>,
+    pub(crate) footings: Footings,
 }
+
+/// One for each network, in the order of the terms.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Footings(Vec<Footing>);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Footing {
     /// A position in the terms' networks.
     pub(crate) network: u32,
-    pub(crate) anchor: Anchor,
+    /// Lost when a checkpoint is raised past it.
+    pub(crate) lowest: Anchor,
+    /// Lost in any reorg that reaches the history.
+    pub(crate) highest: Anchor,
     pub(crate) level: EvidenceLevel,
 }
 
-impl Standing {
-    pub(crate) fn new(closed_on: Option<u32>) -> Self {
-        Self { closed_on, footings: Vec::new() }
+impl Footing {
+    pub(crate) fn of(network: u32, Closure { anchor, level, .. }: Closure) -> Self {
+        Self { network, lowest: anchor, highest: anchor, level }
     }
 
-    pub(crate) fn closed_on(&self) -> Option<u32> {
-        self.closed_on
+    pub(crate) fn anchors(&self) -> [Anchor; 2] {
+        [self.lowest, self.highest]
     }
+}
 
-    pub(crate) fn footings(&self) -> &[Footing] {
-        &self.footings
+impl Footings {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &Footing> {
+        self.0.iter()
     }
 
     pub(crate) fn add(&mut self, footing: &Footing) {
-        match self.footings.binary_search_by_key(&footing.network, |held| held.network) {
+        match self.0.binary_search_by_key(&footing.network, |held| held.network) {
             Ok(position) => {
-                let held = &mut self.footings[position];
-                held.anchor = held.anchor.max(footing.anchor);
+                let held = &mut self.0[position];
+                held.lowest = held.lowest.min(footing.lowest);
+                held.highest = held.highest.max(footing.highest);
                 held.level = held.level.min(footing.level);
             }
-            Err(position) => self.footings.insert(position, *footing),
+            Err(position) => {
+                self.0.reserve_exact(1);
+                self.0.insert(position, *footing);
+            }
         }
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
-        other.footings.iter().for_each(|footing| self.add(footing));
+        other.iter().for_each(|footing| self.add(footing));
     }
+}
 
+impl Standing {
     /// The form to store.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Writer::new();
-        out.number(VERSION).option(self.closed_on.map(u64::from), Writer::number);
-        out.list(&self.footings, |out, Footing { network, anchor, level }| {
-            out.number((*network).into())
-                .number(anchor.height)
-                .raw(anchor.id.as_bytes())
-                .flag(*level == EvidenceLevel::Proven)
+        out.number(VERSION)
+            .raw(self.operation.as_bytes())
+            .option(self.closed_on.map(u64::from), Writer::number);
+        out.list(&self.footings.0, |out, footing| {
+            out.number(footing.network.into());
+            for anchor in footing.anchors() {
+                out.number(anchor.height).raw(anchor.id.as_bytes());
+            }
+            out.flag(footing.level == EvidenceLevel::Proven)
         });
         out.finish()
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) wrote.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, DecodeError> {
+        let anchor = |input: &mut Reader| Ok(Anchor { height: input.number()?, id: input.hash()? });
         Reader::whole(bytes, |input| {
             input.version(VERSION)?;
-            let closed_on = input.option(Reader::index)?;
+            let (operation, closed_on) = (OpId(input.hash()?), input.option(Reader::index)?);
             let footings = input.list(Limit::new("networks", bytes.len()), |input| {
                 Ok(Footing {
                     network: input.index()?,
-                    anchor: Anchor { height: input.number()?, id: input.hash()? },
+                    lowest: anchor(input)?,
+                    highest: anchor(input)?,
                     level: if input.flag()? { EvidenceLevel::Proven } else { EvidenceLevel::Attested },
                 })
             })?;
-            Ok(Self { closed_on, footings })
+            Ok(Self { operation, closed_on, footings: Footings(footings) })
         })
     }
 }

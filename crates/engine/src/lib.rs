@@ -10,6 +10,7 @@
 //! [`Plan::judge`] gives the [`Report`].
 
 pub mod adapter;
+mod closings;
 mod delegation;
 mod execution;
 mod fetch;
@@ -17,18 +18,20 @@ mod holding;
 mod judge;
 mod known;
 mod networks;
+mod options;
 mod plan;
 pub mod reason;
 mod report;
 mod rules;
 pub mod settings;
+mod threads;
 mod trust;
 
 pub use execution::ProofSystem;
 pub use holding::{Holding, Redeemed};
-pub use judge::Options;
 pub use known::{Known, Standing};
 pub use networks::{Followed, Networks};
+pub use options::Options;
 pub use plan::Plan;
 pub use reason::{Reason, ReasonCode};
 pub use report::{Accepted, Finding, NetworkReport, Report, Verdict, Work};

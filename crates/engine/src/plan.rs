@@ -1,4 +1,7 @@
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    convert::identity,
+};
 
 use semel_core::{
     Assignment, Consignment, NetworkId, OpId, OutputRef, PublicKey, Record, RightId, SignatureCheck, Source,
@@ -7,8 +10,9 @@ use semel_core::{
 
 use crate::{
     Finding, Known, Reason, Standing, Trust,
-    adapter::{Claim, Wanted},
+    adapter::{Anchor, Claim, Wanted},
     delegation,
+    known::Footings,
     reason::*,
     rules,
 };
@@ -23,7 +27,9 @@ pub struct Plan<'a> {
     /// For each step, its earlier standing if it needs no checking.
     pub(crate) skipped: Vec<Option<&'a Standing>>,
     /// The earlier validations that the verdict leans on.
-    pub(crate) leaned_on: Vec<(Site, OpId, &'a Standing)>,
+    pub(crate) leaned_on: Vec<(Site, &'a Standing)>,
+    /// What the skipped steps rest on, all together.
+    pub(crate) behind_skipped: Footings,
     /// The issuer's first, then one for each of `signature_sites`.
     pub(crate) signatures: Vec<SignatureCheck>,
     pub(crate) signature_sites: Vec<Site>,
@@ -84,6 +90,7 @@ impl<'a> Plan<'a> {
             unknown_root: None,
             skipped: Vec::new(),
             leaned_on: Vec::new(),
+            behind_skipped: Footings::default(),
             signatures: vec![consignment.genesis().signature_check()],
             signature_sites: Vec::new(),
             proofs: Vec::new(),
@@ -103,27 +110,42 @@ impl<'a> Plan<'a> {
         self.known.get(self.consignment.genesis().commitment(), id)
     }
 
-    /// Why an earlier validation no longer counts, if one does not.
+    /// Why a validation that is leaned on no longer counts, if one does not.
     pub(crate) fn first_stale(&self, trust: &Trust) -> Option<Finding> {
-        self.leaned_on.iter().find_map(|(site, root, standing)| {
-            let reason = standing.footings().iter().find_map(|footing| {
-                match self.terms().network(footing.network).map(|network| trust.verifier(network)) {
-                    Some(Ok(verifier)) if verifier.still_trusts(&footing.anchor, footing.level) => None,
-                    Some(Err(reason)) => Some(reason),
-                    _ => Some(STALE_STATE_ROOT.because(format!(
-                        "the state root {root} rests on {} at height {}, which is no longer trusted; \
-                         validate its full history again",
-                        footing.anchor.id, footing.anchor.height
-                    ))),
-                }
-            })?;
+        self.leaned_on.iter().find_map(|(site, standing)| {
+            let reason = self.lost_anchor(&standing.footings, trust)?.map_or_else(
+                identity,
+                |Anchor { height, id }| {
+                    STALE_STATE_ROOT.because(format!(
+                        "the state root {} rests on {id} at height {height}, which is no longer trusted; \
+                     validate its full history again",
+                        standing.operation
+                    ))
+                },
+            );
             Some(Finding::at_input(self.consignment, *site, reason))
         })
     }
 
     /// Whether some step was skipped on the strength of an anchor that is gone.
     pub(crate) fn is_outdated(&self, trust: &Trust) -> bool {
-        self.skipped.iter().any(Option::is_some) && self.first_stale(trust).is_some()
+        self.skipped.iter().any(Option::is_some)
+            && (self.first_stale(trust).is_some() || self.lost_anchor(&self.behind_skipped, trust).is_some())
+    }
+
+    /// An anchor that is no longer trusted, or why there is no telling.
+    fn lost_anchor(&self, footings: &Footings, trust: &Trust) -> Option<Result<Anchor, Reason>> {
+        footings.iter().find_map(|footing| {
+            match self.terms().network(footing.network).map(|id| trust.verifier(id)) {
+                Some(Ok(verifier)) => footing
+                    .anchors()
+                    .into_iter()
+                    .find(|anchor| !verifier.still_trusts(anchor, footing.level))
+                    .map(Ok),
+                Some(Err(reason)) => Some(Err(reason)),
+                None => Some(Ok(footing.highest)),
+            }
+        })
     }
 
     fn add_history(&mut self, old_anchors: OldAnchors) -> Result<(), Finding> {
@@ -134,24 +156,34 @@ impl<'a> Plan<'a> {
             self.check_spent_once(position, step, &mut spenders)?;
             let earlier = self.known(&step.id());
             // The last step is always looked at, because the report names who signed it.
-            let is_tip = position + 1 == consignment.steps().len();
+            let may_skip = old_anchors == OldAnchors::Use && position + 1 < consignment.steps().len();
             let skip =
-                earlier.filter(|(known, _)| old_anchors == OldAnchors::Use && !is_tip && known == step);
+                earlier.filter(|(known, _)| may_skip && known == step && self.parents_skipped(position));
             self.skipped.push(skip.map(|(_, standing)| standing));
-            self.closed_on.push(skip.and_then(|(_, standing)| standing.closed_on()));
-            if skip.is_none() {
-                self.add_step(
-                    position,
-                    step,
-                    earlier.is_some_and(|(known, _)| differs_only_in_evidence(known, step)),
-                )?;
+            self.closed_on.push(skip.and_then(|(_, standing)| standing.closed_on));
+            match skip {
+                Some((_, standing)) => self.behind_skipped.merge(&standing.footings),
+                None => {
+                    let witness_known =
+                        earlier.is_some_and(|(known, _)| differs_only_in_evidence(known, step));
+                    self.add_step(position, step, witness_known)?;
+                }
             }
         }
-        for footing in self.leaned_on.iter().flat_map(|(_, _, standing)| standing.footings()) {
-            self.networks.entry(footing.network).or_default().wanted.anchors.push(footing.anchor);
+        let earlier =
+            self.leaned_on.iter().map(|(_, standing)| &standing.footings).chain([&self.behind_skipped]);
+        for footing in earlier.flat_map(Footings::iter) {
+            self.networks.entry(footing.network).or_default().wanted.anchors.extend(footing.anchors());
         }
         let tip = consignment.steps().len().checked_sub(1);
         rules::check_delivery(consignment).map_err(|reason| Finding::at(consignment, tip, reason))
+    }
+
+    /// A parent that is checked again may now stand on other anchors, and its descendants must inherit them.
+    fn parents_skipped(&self, position: usize) -> bool {
+        let checked =
+            |source: &Source| matches!(source, Source::Step(parent) if self.skipped[*parent].is_none());
+        !self.consignment.sources(position).iter().any(checked)
     }
 
     fn check_spent_once(
@@ -242,10 +274,10 @@ impl<'a> Plan<'a> {
                         .get_or_insert_with(|| Finding::at_input(self.consignment, site, reason));
                     return Ok(None);
                 };
-                (Some(parent), standing.closed_on(), Some(standing))
+                (Some(parent), standing.closed_on, Some(standing))
             }
         };
-        self.leaned_on.extend(standing.map(|standing| (site, output.operation, standing)));
+        self.leaned_on.extend(standing.map(|standing| (site, standing)));
         let outputs = parent.map_or(&self.terms().assignments, |parent| &parent.transition().outputs);
         let assignment = outputs
             .get(output.index as usize)

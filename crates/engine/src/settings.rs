@@ -1,6 +1,6 @@
 //! The TOML file that names the networks a user follows. A trust file and a wallet's settings are both this.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, fmt};
 
 use semel_core::text;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
@@ -28,7 +28,7 @@ pub enum SettingsError {
 }
 
 /// A whole settings file.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
     /// The `[networks.NAME]` tables, by name.
@@ -38,7 +38,7 @@ pub struct Settings {
 }
 
 /// One `[networks.NAME]` table.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NetworkSettings {
     /// What the user calls it.
@@ -131,6 +131,24 @@ impl NetworkSettings {
     }
 }
 
+/// Values are left out, because a URL may hold a password or an API key.
+impl fmt::Debug for NetworkSettings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({}) with the keys {:?}", self.name, self.chain, self.keys.keys().collect::<Vec<_>>())
+    }
+}
+
+impl fmt::Debug for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Settings").field("networks", &self.networks).finish_non_exhaustive()
+    }
+}
+
+/// serde quotes a string of the wrong type, which may be a URL with a password.
 fn one_line(error: &toml::de::Error) -> String {
-    error.to_string().trim().replace('\n', " ")
+    let message = error.to_string().trim().replace('\n', " ");
+    match message.split_once("string \"").zip(message.rsplit_once("\", expected")) {
+        Some(((before, _), (_, after))) => format!("{before}a string, expected{after}"),
+        None => message,
+    }
 }

@@ -22,13 +22,13 @@ pub trait Verifier: Send + Sync {
     /// left pending. The engine compares the message.
     fn check(&self, claims: &[Claim]) -> Vec<Result<Closure, Reason>>;
 
-    /// Whether a history accepted earlier would still be: `anchor` is its highest on this network, and
+    /// Whether a history accepted earlier would still be: `anchor` is its lowest or highest on this network, and
     /// `level` its weakest.
     fn still_trusts(&self, anchor: &Anchor, level: EvidenceLevel) -> bool;
 }
 
 /// A consignment's word that one right's seal closed. Claims of one transition are adjacent, and parents
-/// come first.
+/// come first. Threads each take a run of whole transitions.
 #[derive(Debug, Clone, Copy)]
 pub struct Claim<'a> {
     /// The transition that spends the right.
@@ -57,7 +57,7 @@ pub struct Closure {
     pub level: EvidenceLevel,
 }
 
-/// A point of a chain that the receiver trusts. Trusting it must imply trusting all lower ones.
+/// A point of a chain that the receiver trusts. Trusting two must imply trusting the chain between them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Anchor {
     /// Its block number, epoch or the like.

@@ -282,7 +282,7 @@ fn an_adapter_that_leaves_a_claim_unanswered_never_gives_accepted() {
     let mut world = World::new();
     world.hop(1);
     world.chains[0].state().drops_an_answer = true;
-    assert_eq!(code(&world.report()), Some(EVIDENCE_MISSING));
+    assert_eq!(code(&world.report()), Some(NODE_UNAVAILABLE));
 }
 
 #[test]

@@ -104,7 +104,7 @@ fn a_reorg_behind_a_root_is_noticed_and_fresh_evidence_mends_it() {
 
     let spend = &mut world.steps[3].spends_mut()[0];
     spend.evidence = world.chains[0].close(&spend.seal.locator, None);
-    assert_eq!(work(&world.judge(&world.consignment(), &known)), (1, 6));
+    assert_eq!(work(&world.judge(&world.consignment(), &known)), (1, 3));
 }
 
 #[test]
@@ -147,4 +147,56 @@ fn a_payer_can_tell_that_only_the_last_closing_is_missing() {
     world.chains[0].state().reorged_from = Some(20);
     assert!(!world.report().awaits_only_last_closing());
     assert!(!world.judge(&last_hop(&world), &known).awaits_only_last_closing());
+}
+
+#[test]
+fn a_payer_is_not_told_to_close_when_no_verifier_has_looked() {
+    let mut world = World::new();
+    world.hop(1);
+    let report = Plan::new(&world.consignment(), &Known::new()).judge(&Trust::new(), &Options::default());
+    assert_eq!((code(&report), report.awaits_only_last_closing()), (Some(NETWORK_NOT_FOLLOWED), false));
+}
+
+#[test]
+fn a_checkpoint_raised_past_the_first_closing_puts_a_root_back_to_pending() {
+    let (world, known) = one_more_hop();
+    world.chains[0].state().checkpoint = 2;
+    assert_eq!(code(&world.judge(&last_hop(&world), &known)), Some(STALE_STATE_ROOT));
+}
+
+#[test]
+fn descendants_of_a_step_with_new_evidence_inherit_its_standing() {
+    let mut world = World::new();
+    let away = world.send_across(&[world.issued()], &[(1, 10)]);
+    let stays = world.send_across(&[away.output(0)], &[(1, 10)]);
+    world.send_across(&[stays.output(0)], &[(1, 10)]);
+    let known = validated(&world);
+
+    world.chains[0].state().reorged_from = Some(1);
+    world.chains[0].state().attested = true;
+    let spend = &mut world.steps[0].spends_mut()[0];
+    spend.evidence = world.chains[0].close(&spend.seal.locator, None);
+    let history = world.consignment();
+    assert_eq!(Plan::new(&history, &known).wanted().map(|(_, wanted)| wanted.claims.len()).sum::<usize>(), 3);
+    assert_eq!(world.judge(&history, &known).verdict, world.report().verdict);
+}
+
+#[test]
+fn a_skipped_step_counts_with_its_own_latest_standing() {
+    let (world, mut known) = one_more_hop();
+    world.chains[0].state().attested = true;
+    let early = world.deliver(world.steps[0].id(), Delivery::Outputs(vec![0]));
+    remember(&mut known, &early, &world.judge(&early, &Known::new()));
+    world.chains[0].state().attested = false;
+    assert_eq!(work(&world.judge(&world.consignment(), &known)), (1, 1));
+    world.chains[0].state().refuses_attested = true;
+    assert_eq!(work(&world.judge(&world.consignment(), &known)), (1, 21));
+}
+
+#[test]
+fn another_steps_standing_counts_for_nothing() {
+    let (world, mut known) = one_more_hop();
+    let (_, first) = world.report().verdict.accepted().unwrap().validated()[0].clone();
+    known.insert(world.steps[19].clone(), first);
+    assert_eq!(code(&world.judge(&last_hop(&world), &known)), Some(UNKNOWN_STATE_ROOT));
 }

@@ -100,6 +100,7 @@ fn wrong_settings_name_their_cause() {
         (SETTINGS.replace("simulator", "dogecoin"), "unknown chain `dogecoin`"),
         (SETTINGS.replace("version = 1", "version = 2"), "newer version 2"),
         (SETTINGS.replace("= 0", "= hunter2"), "line 4"),
+        ("[networks]\nmain = 'http://me:hunter2@node'".into(), "networks.main"),
         (twice, "same network as `first`"),
     ] {
         let error = World::new().open(settings.as_bytes()).err().unwrap().to_string();

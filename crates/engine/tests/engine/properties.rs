@@ -101,3 +101,16 @@ fn a_long_run_of_diamonds_is_checked_once_each_on_a_small_stack() {
         .unwrap();
     assert_eq!((code(&report), report.work.transitions, report.work.closings), (None, 2000, 3000));
 }
+
+#[test]
+fn threads_share_out_every_claim_once_and_keep_a_transitions_claims_together() {
+    let mut world = World::with(|terms| terms.assignments[0].amount = 65);
+    let split = world.send(&[world.issued()], &[1; 65]);
+    world.send(&(0..65).map(|index| split.output(index)).collect::<Vec<_>>(), &[65]);
+    let (history, mut options) = (world.consignment(), Options::default());
+    options.threads = 2.try_into().unwrap();
+    assert_eq!(code(&Plan::new(&history, &Known::new()).judge(&world.trust(), &options)), None);
+    let mut batches = world.chains[0].state().batches.clone();
+    batches.sort_unstable();
+    assert_eq!(batches, [1, 65]);
+}

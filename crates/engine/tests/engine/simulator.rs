@@ -27,6 +27,8 @@ pub(crate) struct State {
     pub(crate) unsettled: u64,
     /// Blocks from this height on were mined again, under other hashes.
     pub(crate) reorged_from: Option<u64>,
+    /// Blocks below this height are no longer followed.
+    pub(crate) checkpoint: u64,
     pub(crate) attested: bool,
     pub(crate) refuses_attested: bool,
     pub(crate) structural: bool,
@@ -34,6 +36,8 @@ pub(crate) struct State {
     pub(crate) down: bool,
     pub(crate) gathering_fails: bool,
     pub(crate) requests: usize,
+    /// How many claims each check was given.
+    pub(crate) batches: Vec<usize>,
     /// The origin of each claim last checked.
     pub(crate) origins: Vec<Option<Vec<Record>>>,
 }
@@ -84,6 +88,7 @@ impl Verifier for Simulator {
 
     fn check(&self, claims: &[Claim]) -> Vec<Result<Closure, Reason>> {
         let mut state = self.state();
+        state.batches.push(claims.len());
         state.origins = claims.iter().map(|claim| claim.origin.map(Vec::from)).collect();
         let check = |claim: &Claim| {
             if claim.evidence.is_empty() {
@@ -104,7 +109,8 @@ impl Verifier for Simulator {
 
     fn still_trusts(&self, anchor: &Anchor, level: EvidenceLevel) -> bool {
         let state = self.state();
-        *anchor == state.anchor(anchor.height)
+        anchor.height >= state.checkpoint
+            && *anchor == state.anchor(anchor.height)
             && !(state.refuses_attested && level == EvidenceLevel::Attested)
     }
 }
