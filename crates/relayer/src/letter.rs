@@ -36,7 +36,7 @@ pub struct MailboxAddress {
 }
 
 /// The payee's Ed25519 key, by which a relayer knows the mailbox.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct MailboxName(pub(crate) Hex<32>);
 
 /// Names a letter: a hash of its mailbox and its content.

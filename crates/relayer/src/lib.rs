@@ -7,6 +7,8 @@
 
 mod client;
 mod letter;
+#[cfg(feature = "server")]
+pub mod server;
 mod status;
 mod wire;
 

@@ -70,8 +70,9 @@ impl Postgres {
             return Err(failure("initdb failed", folder.path()));
         }
         let port = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?.port();
-        let server =
-            command("postgres")?.args(["-h", "127.0.0.1", "-k", "", "-p", &port.to_string()]).spawn()?;
+        let server = command("postgres")?
+            .args(["-h", "127.0.0.1", "-k", "", "-N", "500", "-p", &port.to_string()])
+            .spawn()?;
         let base_url = format!("postgres://semel:{password}@127.0.0.1:{port}");
         let mut postgres = Self { server, base_url, databases: AtomicU32::new(0), folder };
         postgres.wait_until_ready().await?;

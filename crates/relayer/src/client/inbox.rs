@@ -51,7 +51,9 @@ impl Inbox {
     pub async fn acknowledge(&self, letter: &Letter) -> Result<(), RelayerError> {
         let signature = self.key.sign(&self.key.address().name.receipt_digest(letter.id()));
         let request = self.request(Method::PUT, &["letters", &letter.id().to_string(), "receipt"]);
-        self.send(request.json(&Receipt { signature: Some(signature) })).await.map(drop)
+        // A letter that has expired meanwhile will be sent again, and can be acknowledged then.
+        unless(UNKNOWN_LETTER, self.send(request.json(&Receipt { signature: Some(signature) })).await)
+            .map(drop)
     }
 
     /// Removes a letter and gives no receipt.
