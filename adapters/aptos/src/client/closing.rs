@@ -1,11 +1,12 @@
 //! The two calls that a wallet makes, and the stored form of a closing.
 
+use ed25519_dalek::{Signature, VerifyingKey};
 use semel_core::Message;
 use semel_engine::adapter::{NodeError, SignedClosing};
 
 use crate::{
     deployment::MODULE,
-    wire::{Address, EntryFunction, SignedTransaction, encode},
+    wire::{Address, Authenticator, EntryFunction, SignedTransaction, encode},
 };
 
 const VERSION: u8 = 1;
@@ -64,7 +65,22 @@ pub(super) fn read(closing: &SignedClosing) -> Result<Vec<(Call, SignedTransacti
         }
         _ => return Err(damaged()),
     };
+    // An expired closing is signed again as it reads, so one changed bit of its message would destroy rights.
+    if !transactions.iter().all(is_signed_by_sender) {
+        return Err(damaged());
+    }
     let calls: Option<Vec<_>> =
         transactions.into_iter().map(|signed| Some((Call::closing_in(&signed)?, signed))).collect();
     calls.filter(|calls| !calls.is_empty()).ok_or_else(damaged)
+}
+
+fn is_signed_by_sender(SignedTransaction { raw, authenticator }: &SignedTransaction) -> bool {
+    let Authenticator::Ed25519 { public_key, signature } = authenticator;
+    let (Ok(key), Ok(signature)) =
+        (VerifyingKey::try_from(public_key.as_slice()), Signature::from_slice(signature))
+    else {
+        return false;
+    };
+    Address::of_ed25519(key.as_bytes()) == raw.sender
+        && key.verify_strict(&raw.signing_message(), &signature).is_ok()
 }

@@ -13,12 +13,13 @@ use semel_engine::adapter::{
     async_trait,
 };
 use tokio::{
-    sync::Mutex,
+    sync::{Mutex, OnceCell},
     time::{Instant, sleep},
 };
 
 use super::{
     closing::{self, Call, SEALS_PER_TRANSACTION},
+    package,
     rest::{Rest, SealState, Submission, Turn},
 };
 use crate::{
@@ -39,6 +40,7 @@ pub(super) struct AptosSealer {
     account: Address,
     /// Keeps this process from racing itself for a sequence number. Races with others are retried.
     sending: Mutex<()>,
+    immutable: OnceCell<()>,
 }
 
 enum Progress {
@@ -53,7 +55,12 @@ impl AptosSealer {
             tagged_hash("semel/aptos/account", &[seed, &[network.chain_id], &network.module.0]).as_bytes(),
         );
         let account = Address::of_ed25519(key.verifying_key().as_bytes());
-        Self { rest, key, account, sending: Mutex::new(()) }
+        Self { rest, key, account, sending: Mutex::new(()), immutable: OnceCell::new() }
+    }
+
+    /// No right may be put on, or counted as held by, a seal that the publisher could take.
+    async fn require_immutable(&self) -> Result<(), NodeError> {
+        self.immutable.get_or_try_init(|| package::check(&self.rest)).await.copied()
     }
 
     fn transaction(&self, sender: Address, call: &Call, turn: Turn, gas_unit_price: u64) -> RawTransaction {
@@ -172,6 +179,7 @@ impl Sealer for AptosSealer {
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
+        self.require_immutable().await?;
         // A random serial number needs no counter that wallet processes would have to share.
         let seal = SealId { owner: self.account, serial: rand::random() };
         let call = Call { serials: vec![seal.serial], message: None };
@@ -189,6 +197,7 @@ impl Sealer for AptosSealer {
 
     async fn status(&self, rights: &[SealedRight<'_>]) -> Result<Vec<SealStatus>, NodeError> {
         let seals = rights.iter().map(seal_of).collect::<Result<Vec<_>, _>>()?;
+        self.require_immutable().await?;
         let status = |(seal, state): (&SealId, _)| match state {
             SealState::Closed(_) => SealStatus::Closed,
             _ if seal.owner != self.account => SealStatus::Foreign,
@@ -244,7 +253,12 @@ impl Sealer for AptosSealer {
 
     async fn broadcast(&self, closing: &SignedClosing) -> Result<(), NodeError> {
         let _sending = self.sending.lock().await;
-        let mut transactions = closing::read(closing)?.into_iter().peekable();
+        let transactions = closing::read(closing)?;
+        // If a later transaction cannot run, the first would only destroy the rights on its seals.
+        for (call, signed) in transactions.iter().skip(1) {
+            self.remaining(signed.raw.sender, call).await?;
+        }
+        let mut transactions = transactions.into_iter().peekable();
         while let Some((call, signed)) = transactions.next() {
             if let (Progress::InMempool, Some(_)) = (self.settle(&call, signed).await?, transactions.peek()) {
                 return Err(not_committed());

@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use ed25519_dalek::{Signer, SigningKey};
-use semel_aptos::wire::{Address, Authenticator, EntryFunction, Payload, RawTransaction, SignedTransaction};
+use semel_aptos::{
+    SealId,
+    wire::{Address, Authenticator, EntryFunction, Payload, RawTransaction, SignedTransaction},
+};
 use semel_devnet::{LocalChain, aptos::AptosSimulator};
 use semel_engine::adapter::{ClosingRequest, NodeError, SealStatus, SignedClosing};
 use semel_http::{Endpoint, Method};
@@ -45,6 +48,40 @@ async fn an_expired_closing_is_signed_again_by_its_owner_alone() {
 
     stage.close(&prepared).await.unwrap();
     assert_eq!(fault(&stage.validate(&mut stage.consignment(&prepared.outputs[0]).unwrap()).await), None);
+}
+
+#[tokio::test]
+async fn a_damaged_closing_is_never_signed_again() {
+    let (simulator, mut stage) = simulated().await;
+    let (issued, prepared) = unsent(&mut stage).await;
+    simulator.skip_seconds(86_400);
+    let sealer = stage.sealer(APTOS).unwrap();
+    for position in 0..prepared.closing.bytes.len() {
+        let mut damaged = prepared.closing.clone();
+        damaged.bytes[position] ^= 1;
+        assert!(matches!(sealer.broadcast(&damaged).await, Err(NodeError::Local(_))), "byte {position}");
+    }
+    assert_eq!(sealer.status(&[stage.sealed(&issued)]).await.unwrap(), [SealStatus::Open]);
+}
+
+#[tokio::test]
+async fn a_closing_whose_second_transaction_cannot_run_closes_nothing() {
+    let (_simulator, mut stage) = simulated().await;
+    let mut holders = Vec::new();
+    for _ in 0..129 {
+        holders.push((stage.recipient(APTOS).await.unwrap(), 1));
+    }
+    // Seals close in the order of their serial numbers, 128 at a time.
+    holders.sort_by_key(|(holder, _)| SealId::from_locator(&holder.seal.locator));
+    let issued = stage.issue_to("Tickets", &holders, |_| ()).unwrap();
+    let merge = stage.transfer(&issued.iter().collect::<Vec<_>>(), &[(APTOS, 129)]).await.unwrap();
+    let merge = stage.prepare(&[merge]).await.unwrap();
+    stage.send(&[&issued[128]], &[(APTOS, 1)]).await.unwrap();
+
+    let sealer = stage.sealer(APTOS).unwrap();
+    assert!(sealer.broadcast(&merge.closing).await.unwrap_err().to_string().contains("already closed"));
+    let others: Vec<_> = issued[..128].iter().map(|held| stage.sealed(held)).collect();
+    assert_eq!(sealer.status(&others).await.unwrap(), [SealStatus::Open; 128]);
 }
 
 #[tokio::test]

@@ -23,7 +23,10 @@ async fn a_package_that_could_change_or_another_chain_is_refused() {
         let mut settings = simulator.settings();
         settings.keys.extend(change.map(|(key, value)| (key.into(), value)));
         let receiver = Receiver::new(settings, None);
+        let sealer = receiver.node().sealer(&[1; 64]).unwrap();
         let errors = [
+            sealer.mint().await.err(),
+            sealer.status(&[]).await.err(),
             receiver.node().check_network().await.err(),
             receiver.node().verifier(&Wanted::default()).await.err(),
         ];
