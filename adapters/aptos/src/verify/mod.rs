@@ -5,6 +5,7 @@ mod proven;
 mod unproven;
 
 pub use epochs::{Epochs, InvalidValidators};
+#[doc(hidden)]
 pub use proven::{CertifiedState, Evidence};
 use semel_core::{Hash, NetworkId, codec::DecodeError, tagged_hash};
 use semel_engine::{

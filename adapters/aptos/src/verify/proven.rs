@@ -6,7 +6,10 @@
 use std::{cell::OnceCell, collections::HashMap, rc::Rc};
 
 use semel_core::{Hash, Message, Record};
-use semel_engine::{Reason, reason::MALFORMED_EVIDENCE};
+use semel_engine::{
+    Reason,
+    reason::{MALFORMED_EVIDENCE, NEWER_VERSION},
+};
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::Epochs;
@@ -94,6 +97,11 @@ impl Evidence {
 }
 
 fn four(records: &[Record]) -> Result<&[Record; 4], Reason> {
+    let mut tags = records.iter().filter_map(|record| record.bytes().first());
+    if let Some(tag) = tags.find(|tag| **tag > StateProof::TAG) {
+        return Err(NEWER_VERSION
+            .because(format!("the evidence has an Aptos record of the unknown kind {tag}; upgrade Semel")));
+    }
     records.try_into().map_err(|_| {
         MALFORMED_EVIDENCE
             .because(format!("an Aptos closing has four records or none, not {}", records.len()))

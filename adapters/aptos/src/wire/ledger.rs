@@ -63,6 +63,7 @@ impl LedgerInfo {
 
 /// Aptos's `LedgerInfoWithSignatures`.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum SignedLedgerInfo {
     /// The only version so far.
     V0 {
@@ -118,6 +119,7 @@ pub struct TransactionFacts {
 
 /// A leaf of the accumulator. The hashes after the facts are covered by the leaf's hash, and not read.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum TransactionInfo {
     /// With the hash of the auxiliary info.
     V0(TransactionFacts, Option<Hash>),

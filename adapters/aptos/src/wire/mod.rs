@@ -9,18 +9,20 @@ mod transaction;
 use std::{fmt, str::FromStr};
 
 pub use ledger::{
-    ACCUMULATOR_PLACEHOLDER, EpochChanges, EpochState, LedgerInfo, SIGNATURE_SUITE, SignedLedgerInfo,
-    Success, TransactionFacts, TransactionInfo, TransactionProof, Validator, accumulator_node,
+    EpochChanges, EpochState, LedgerInfo, SignedLedgerInfo, Success, TransactionFacts, TransactionInfo,
+    TransactionProof, Validator,
 };
 use semel_core::{Hash, HexError, text};
 use serde::{Deserialize, Serialize};
 use sha3::{Digest, Sha3_256};
-pub use state::{
-    SPARSE_PLACEHOLDER, StateKey, StateMetadata, StateProof, StateProofs, StateValue, key_bit, sparse_leaf,
-    sparse_node, sparse_root,
-};
-pub use transaction::{
-    Authenticator, EntryFunction, Payload, RawTransaction, SignedTransaction, Unsupported,
+pub use state::{StateKey, StateMetadata, StateProof, StateProofs, StateValue};
+
+// Only the simulator builds trees and reads transactions. These may change in any release.
+#[doc(hidden)]
+pub use self::{
+    ledger::{ACCUMULATOR_PLACEHOLDER, SIGNATURE_SUITE, accumulator_node},
+    state::{SPARSE_PLACEHOLDER, key_bit, sparse_leaf, sparse_node, sparse_root},
+    transaction::{Authenticator, EntryFunction, Payload, RawTransaction, SignedTransaction, Unsupported},
 };
 
 /// An account's address, or a table's handle. As text its leading zeros may be left out.

@@ -35,6 +35,7 @@ impl StateKey {
 
 /// What was paid to store a value, and when.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum StateMetadata {
     /// The deposit and the time of creation in microseconds.
     V0(u64, u64),
@@ -44,6 +45,7 @@ pub enum StateMetadata {
 
 /// A stored value.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum StateValue {
     /// The BCS form of a Move value.
     V0(Vec<u8>),

@@ -79,7 +79,7 @@ fn an_epoch_is_neither_assumed_nor_followed_twice() {
 #[ignore = "needs public data"]
 fn every_signer_bit_and_version_bit_counts() {
     let (epochs, real) = (followed(), inclusion());
-    let SignedLedgerInfo::V0 { info, signers, signature } = real.ledger.clone();
+    let SignedLedgerInfo::V0 { info, signers, signature } = real.ledger.clone() else { unreachable!() };
     let check = |signers| {
         let ledger = SignedLedgerInfo::V0 { info: info.clone(), signers, signature: signature.clone() };
         CertifiedState::check(&epochs, &ledger, &real.transaction).unwrap_err().code

@@ -15,7 +15,7 @@ use semel_core::{ClosingTree, Consignment, Delivery, Draft, Hash, Payee, Record}
 use semel_devnet::{Fixture, LocalChain, Stage, aptos::AptosSimulator};
 use semel_engine::{
     ReasonCode,
-    reason::{INVALID_LOCATOR, MALFORMED_EVIDENCE, SEAL_CLOSED_OTHERWISE, UNKNOWN_ANCHOR},
+    reason::{INVALID_LOCATOR, MALFORMED_EVIDENCE, NEWER_VERSION, SEAL_CLOSED_OTHERWISE, UNKNOWN_ANCHOR},
     settings::Settings,
 };
 use semel_test_support::recording_folder;
@@ -57,7 +57,10 @@ impl Forger {
     }
 
     fn with_signers(&self, bitmap: &[u8]) -> Consignment {
-        self.altered(|Evidence { ledger: SignedLedgerInfo::V0 { signers, .. }, .. }| *signers = bitmap.into())
+        self.altered(|evidence| {
+            let SignedLedgerInfo::V0 { signers, .. } = &mut evidence.ledger else { unreachable!() };
+            *signers = bitmap.into();
+        })
     }
 
     /// Has the real validators certify whatever the changed transaction proof leads to.
@@ -91,7 +94,7 @@ fn evidence_of(history: &Consignment) -> Evidence {
 }
 
 fn state_root(info: &mut TransactionInfo) -> &mut Option<Hash> {
-    let (TransactionInfo::V0(facts, _) | TransactionInfo::V1(facts, _)) = info;
+    let (TransactionInfo::V0(facts, _) | TransactionInfo::V1(facts, _)) = info else { unreachable!() };
     &mut facts.state_checkpoint_hash
 }
 
@@ -185,6 +188,7 @@ async fn each_forgery_gets_its_reason_code() {
             MALFORMED_EVIDENCE,
         ),
         ("three records", forger.offering(forger.real.to_records()[..3].into()), MALFORMED_EVIDENCE),
+        ("a record of a later release", forger.offering(vec![Record::new(vec![4, 0])]), NEWER_VERSION),
     ];
     let receiver = forger.receiver().await;
     for (name, history, code) in others {
