@@ -18,9 +18,11 @@ use crate::{Registry, registry::CODE_HASH};
 const PROOF_KEYS: usize = 1000;
 /// About five million gas, well under the usual cap on `eth_call`.
 const SLOTS_PER_CALL: usize = 2000;
-/// A mainnet block's JSON takes some 30 kB, and geth caps a batch's reply at 25 MB.
-const BLOCKS_PER_REQUEST: usize = 250;
-pub(super) const REQUESTS_AT_ONCE: usize = 8;
+/// Erigon's default cap on a batch.
+const BATCH_CALLS: usize = 100;
+/// The most that [`Client::ask`] puts in one batch, which is never split.
+pub(super) const FEWEST_BATCH_CALLS: usize = 4;
+pub(super) const REQUESTS_AT_ONCE: usize = 10;
 
 /// One registry, as one node sees it. Clones share their connections.
 #[derive(Debug, Clone)]
@@ -28,6 +30,7 @@ pub struct Client {
     pub(super) registry: Registry,
     pub(super) rpc: JsonRpc,
     pub(super) proof_keys: usize,
+    pub(super) batch_calls: usize,
 }
 
 /// The block to read at.
@@ -71,7 +74,7 @@ pub(super) struct BlockId {
 impl Client {
     /// A client that asks `rpc`. It contacts nothing yet.
     pub fn new(registry: Registry, rpc: JsonRpc) -> Self {
-        Self { registry, rpc, proof_keys: PROOF_KEYS }
+        Self { registry, rpc, proof_keys: PROOF_KEYS, batch_calls: BATCH_CALLS }
     }
 
     /// Its registry.
@@ -117,6 +120,7 @@ impl Client {
 
     /// Makes these calls in one round trip, and gives their answers only if the node is on the right chain.
     pub(super) async fn ask<const N: usize>(&self, calls: [Call; N]) -> Result<[Answer; N], NodeError> {
+        const { assert!(N < FEWEST_BATCH_CALLS) };
         let calls: Vec<_> = calls.into_iter().chain([("eth_chainId", json!([]))]).collect();
         let mut answers = self.rpc.batch::<Value>(&calls).await?;
         let unanswered = || NodeError::BadReply("a call was not answered".into());
@@ -133,7 +137,7 @@ impl Client {
     pub(super) async fn hashes(&self, numbers: BTreeSet<u64>) -> Result<BTreeMap<u64, B256>, NodeError> {
         let calls: Vec<_> = numbers.iter().map(|number| Block::Number(*number).request()).collect();
         let requests: Vec<_> =
-            calls.chunks(BLOCKS_PER_REQUEST).map(|calls| self.rpc.batch::<Option<BlockId>>(calls)).collect();
+            calls.chunks(self.batch_calls).map(|calls| self.rpc.batch::<Option<BlockId>>(calls)).collect();
         let blocks: Vec<_> = stream::iter(requests).buffered(REQUESTS_AT_ONCE).try_concat().await?;
         let mut hashes = BTreeMap::new();
         for (number, block) in numbers.into_iter().zip(blocks) {

@@ -8,7 +8,7 @@ use semel_engine::settings::{NetworkSettings, SettingsError};
 use semel_http::{Endpoint, JsonRpc};
 use serde::Deserialize;
 
-use super::Client;
+use super::{Client, rpc::FEWEST_BATCH_CALLS};
 use crate::{CHAIN, Registry};
 
 #[derive(Deserialize)]
@@ -18,6 +18,7 @@ struct Keys {
     registry: Option<String>,
     rpc_url: Option<String>,
     max_proof_keys: Option<NonZeroUsize>,
+    max_batch_calls: Option<usize>,
     #[serde(default)]
     final_blocks: BTreeMap<String, String>,
 }
@@ -49,10 +50,14 @@ impl Configured {
                 return Err(format!("`{key}`: block {number} is listed twice"));
             }
         }
+        if keys.max_batch_calls.is_some_and(|calls| calls < FEWEST_BATCH_CALLS) {
+            return Err(format!("`max_batch_calls` should be at least {FEWEST_BATCH_CALLS}"));
+        }
         let endpoint = keys.rpc_url.as_deref().map(Endpoint::new).transpose();
         let client = endpoint.map_err(|error| format!("`rpc_url`: {error}"))?.map(|endpoint| {
             let mut client = Client::new(registry, JsonRpc::new(endpoint));
             client.proof_keys = keys.max_proof_keys.map_or(client.proof_keys, NonZeroUsize::get);
+            client.batch_calls = keys.max_batch_calls.unwrap_or(client.batch_calls);
             client
         });
         Ok(Self { registry, final_blocks, client })

@@ -102,6 +102,7 @@ fn a_wrong_setting_is_named() {
         ("rpc_url = 'ws://127.0.0.1'", "rpc_url"),
         ("registry = '0x12'", "registry"),
         ("max_proof_keys = 0", "max_proof_keys"),
+        ("max_batch_calls = 3", "max_batch_calls"),
         ("final_blocks.7 = '0x12'", "final_blocks.7"),
         (&format!("final_blocks.latest = '{hash}'"), "final_blocks.latest"),
         (&format!("final_blocks = {{ 7 = '{hash}', 07 = '{hash}' }}"), "listed twice"),

@@ -6,7 +6,10 @@ use semel_devnet::{
 };
 use semel_engine::reason::{NOT_FINAL, SEAL_OPEN};
 
-use crate::{proxy::Proxy, scene::Scene};
+use crate::{
+    proxy::Proxy,
+    scene::{Scene, setting},
+};
 
 const HOPS: usize = 1000;
 
@@ -47,9 +50,11 @@ async fn hops_proven_under_blocks_of_their_own_need_no_new_proof() {
         anvil.tick().await.unwrap();
     }
     let proxy = Proxy::start(&anvil).await;
-    let receiver = Scene::on(&anvil, proxy.settings()).await;
-    proxy.count("");
-    assert_eq!(receiver.online(&mut scene.delivered(&hops[299])).await, None);
-    // One for the newest final block, then two at once of 250 blocks at most.
-    assert_eq!(proxy.count("eth_getProof"), (3, 0));
+    // One request for the newest final block, then the 300 blocks in batches that the node takes.
+    for (cap, requests) in [(toml::Table::new(), 4), (setting("max_batch_calls", 50), 7)] {
+        let receiver = Scene::on(&anvil, proxy.settings().into_iter().chain(cap).collect()).await;
+        proxy.count("");
+        assert_eq!(receiver.online(&mut scene.delivered(&hops[299])).await, None);
+        assert_eq!(proxy.count("eth_getProof"), (requests, 0));
+    }
 }
