@@ -17,6 +17,4 @@ semel_engine::reason_codes! {
     rejected WRONG_INDEX = "bitcoin-wrong-index";
     /// From its index, the closing's branch leads to another root than the coinbase's does.
     rejected BAD_BRANCH = "bitcoin-bad-branch";
-    /// A relative seal's transaction is not settled, so it is not known yet which output the seal is.
-    pending ORIGIN_UNSETTLED = "bitcoin-origin-unsettled";
 }

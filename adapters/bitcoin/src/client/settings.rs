@@ -76,21 +76,16 @@ impl Config {
 
 impl Keys {
     fn params(&self) -> Result<Params, String> {
-        match (self.network.trim().to_ascii_lowercase().as_str(), &self.signet_challenge) {
-            ("mainnet", None) => Ok(Params::mainnet()),
-            ("testnet4", None) => Ok(Params::testnet4()),
-            ("regtest", None) => Ok(Params::regtest()),
-            ("signet", None) => Ok(Params::signet()),
-            ("signet", Some(challenge)) => text::from_hex(challenge)
+        let params = Params::named(&self.network).ok_or_else(|| {
+            let found = text::printable(&self.network);
+            format!("`network` is `{found}`, and should be mainnet, signet, testnet4 or regtest")
+        })?;
+        match (&self.signet_challenge, params.signet_challenge()) {
+            (None, _) => Ok(params),
+            (Some(_), None) => Err("`signet_challenge` is only for signet".into()),
+            (Some(challenge), Some(_)) => text::from_hex(challenge)
                 .map(Params::custom_signet)
                 .map_err(|error| format!("`signet_challenge`: {error}")),
-            ("mainnet" | "testnet4" | "regtest", Some(_)) => {
-                Err("`signet_challenge` is only for signet".into())
-            }
-            (other, _) => Err(format!(
-                "`network` is `{}`, and should be mainnet, signet, testnet4 or regtest",
-                text::printable(other)
-            )),
         }
     }
 

@@ -94,3 +94,70 @@ pub(super) fn open_locked(path: &Path) -> io::Result<File> {
 pub(super) fn file_error<E: ToString>(path: &Path) -> impl Fn(E) -> NodeError {
     move |error| NodeError::Local(format!("cannot use {}: {}", path.display(), error.to_string()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::verify::{Params, tests::regtest_chain};
+
+    fn start() -> HeaderChain {
+        HeaderChain::from_genesis(Params::regtest())
+    }
+
+    fn stored(store: &Store) -> Vec<u8> {
+        store.load(start()).unwrap().as_bytes().into()
+    }
+
+    #[test]
+    fn a_write_cut_at_any_byte_leaves_a_valid_prefix_that_the_next_write_completes() {
+        let folder = tempfile::tempdir().unwrap();
+        let (store, chain) = (Store::new(folder.path(), &start()), regtest_chain(&[1, 2]));
+        store.save(&chain).unwrap();
+        let whole = fs::read(&store.0).unwrap();
+        for length in 0..whole.len() {
+            fs::write(&store.0, &whole[..length]).unwrap();
+            let complete = length.saturating_sub(MAGIC.len() + 1) / HEADER_BYTES;
+            assert_eq!(stored(&store), chain.as_bytes()[..complete * HEADER_BYTES]);
+            store.save(&chain).unwrap();
+            assert_eq!(fs::read(&store.0).unwrap(), whole);
+        }
+    }
+
+    #[test]
+    fn a_damaged_header_is_dropped_with_those_after_it_and_then_repaired() {
+        let folder = tempfile::tempdir().unwrap();
+        let (store, chain) = (Store::new(folder.path(), &start()), regtest_chain(&[1, 2, 3, 4]));
+        store.save(&chain).unwrap();
+        let mut file = fs::read(&store.0).unwrap();
+        file[MAGIC.len() + 1 + 2 * HEADER_BYTES + 10] ^= 1;
+        fs::write(&store.0, file).unwrap();
+        assert_eq!(stored(&store), chain.as_bytes()[..2 * HEADER_BYTES]);
+        store.save(&chain).unwrap();
+        assert_eq!(stored(&store), chain.as_bytes());
+    }
+
+    #[test]
+    fn of_rival_chains_saved_at_once_the_one_with_most_work_stays() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::new(folder.path(), &start());
+        let rivals = [9, 3, 12, 1, 11, 7].map(|length: u8| regtest_chain(&vec![length; length.into()]));
+        std::thread::scope(|scope| {
+            for rival in &rivals {
+                scope.spawn(|| store.save(rival).unwrap());
+            }
+        });
+        assert_eq!(stored(&store), rivals[2].as_bytes());
+        store.save(&regtest_chain(&[0; 12])).unwrap();
+        assert_eq!(stored(&store), rivals[2].as_bytes(), "on equal work the first seen stays");
+    }
+
+    #[test]
+    fn a_newer_file_is_refused_and_left_alone() {
+        let folder = tempfile::tempdir().unwrap();
+        let (store, newer) = (Store::new(folder.path(), &start()), [MAGIC, &[VERSION + 1, 7]].concat());
+        fs::write(&store.0, &newer).unwrap();
+        assert!(store.load(start()).unwrap_err().to_string().contains("newer format version 2"));
+        assert!(store.save(&regtest_chain(&[1])).is_err());
+        assert_eq!(fs::read(&store.0).unwrap(), newer);
+    }
+}

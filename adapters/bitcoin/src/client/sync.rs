@@ -89,7 +89,7 @@ impl Headers {
         }
         let synced = synced?;
         let (chain, least) = (&synced.agreed, self.params().minimum_work());
-        if chain.checkpoint().height == 0 && least.to_le_bytes() != [0; 32] && chain.work() < least {
+        if chain.checkpoint().height == 0 && least.is_some_and(|least| chain.work() < least) {
             return Err(NodeError::Unavailable(format!(
                 "its chain has less work than {} is known to have; it may still be syncing",
                 self.params().name()

@@ -114,7 +114,7 @@ impl Judge<'_> {
     fn relative(&mut self, claim: &Claim, output: u32, origin: &[Record]) -> Result<Examined, Reason> {
         let examined = self.examiner.examine(claim.evidence)?;
         let unsettled = || {
-            ORIGIN_UNSETTLED.because(format!(
+            NOT_FINAL.because(format!(
                 "the seal is output {output} of the closing before it; wait until that one is final"
             ))
         };

@@ -67,7 +67,7 @@ fn stripped(transaction: &Transaction) -> Vec<u8> {
 pub(crate) struct Closing {
     pub(crate) txid: Txid,
     pub(crate) message: Option<Message>,
-    #[cfg(feature = "client")]
+    #[cfg_attr(not(feature = "client"), expect(dead_code))]
     pub(crate) outputs: usize,
     /// Sorted, because thousands of claims may look here.
     spent: Box<[OutPoint]>,
@@ -78,13 +78,7 @@ impl Closing {
         let (transaction, txid) = read_transaction(record)?;
         let mut spent: Box<[_]> = transaction.input.iter().map(|input| input.previous_output).collect();
         spent.sort_unstable();
-        Ok(Self {
-            txid,
-            message: message_of(&transaction),
-            #[cfg(feature = "client")]
-            outputs: transaction.output.len(),
-            spent,
-        })
+        Ok(Self { txid, message: message_of(&transaction), outputs: transaction.output.len(), spent })
     }
 
     pub(crate) fn spends(&self, outpoint: &OutPoint) -> bool {

@@ -6,6 +6,8 @@ mod headers;
 mod locator;
 mod merkle;
 mod params;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::{num::NonZeroU32, sync::Arc};
 

@@ -1,4 +1,4 @@
-use bitcoin::{Network, Work, constants::genesis_block, hex::FromHex};
+use bitcoin::{Network, constants::genesis_block, hex::FromHex};
 use semel_core::NetworkId;
 use sha2::{Digest, Sha256};
 
@@ -6,9 +6,6 @@ use super::{Checkpoint, as_shown};
 
 const DEFAULT_SIGNET_CHALLENGE: &str = "512103ad5e0edad18cb1f0fc0d28a3d4f1f3e445640337489abb10404f2d1e086be430\
      210359ef5021964fe22d6f8e05b2463c9540ce96883fe3b278760f048f5189f2e6c452ae";
-
-/// The least work that mainnet is known to have: Bitcoin Core's figure for block 938,343.
-const MAINNET_WORK: u128 = 0x1_1287_50f8_2f4c_3661_53a3_a030;
 
 /// One Bitcoin network, and the rules that its headers follow.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -46,6 +43,12 @@ impl Params {
     /// A local network, where blocks cost nothing.
     pub fn regtest() -> Self {
         Self::new(Network::Regtest, None)
+    }
+
+    /// The network of this [`name`](Self::name), in any letter case.
+    pub fn named(name: &str) -> Option<Self> {
+        let all = [Self::mainnet, Self::signet, Self::testnet4, Self::regtest];
+        all.into_iter().map(|params| params()).find(|params| params.name().eq_ignore_ascii_case(name.trim()))
     }
 
     fn new(network: Network, signet_challenge: Option<Vec<u8>>) -> Self {
@@ -88,11 +91,12 @@ impl Params {
     }
 
     /// The work below which a chain from genesis is either unfinished or a cheap imitation.
-    pub fn minimum_work(&self) -> Work {
+    #[cfg(feature = "client")]
+    pub(crate) fn minimum_work(&self) -> Option<bitcoin::Work> {
+        /// Bitcoin Core's figure for block 938,343.
+        const MAINNET: u128 = 0x1_1287_50f8_2f4c_3661_53a3_a030;
         let mut bytes = [0; 32];
-        if self.network == Network::Bitcoin {
-            bytes[..16].copy_from_slice(&MAINNET_WORK.to_le_bytes());
-        }
-        Work::from_le_bytes(bytes)
+        bytes[..16].copy_from_slice(&MAINNET.to_le_bytes());
+        (self.network == Network::Bitcoin).then(|| bitcoin::Work::from_le_bytes(bytes))
     }
 }

@@ -1,6 +1,8 @@
 //! A chain of headers in which every one has passed its network's rules.
 
 mod rules;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 
