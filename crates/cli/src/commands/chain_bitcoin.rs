@@ -35,7 +35,8 @@ impl Command {
     pub(crate) async fn run(self, _shell: &Shell) -> CommandResult {
         let Self::Bitcoin { file, height: first, network } = self;
         let (raw, name) = (files::read(&file)?, network.name());
-        let invalid = |problem: String| Failure::new("invalid-header", format!("{}: {problem}", file.display()));
+        let invalid =
+            |problem: String| Failure::new("invalid-header", format!("{}: {problem}", file.display()));
 
         let trusted = BlockHash::hash(raw.get(..HEADER_BYTES).unwrap_or_default());
         let mut chain = HeaderChain::from_checkpoint(network, Checkpoint { height: first, hash: trusted })
@@ -47,7 +48,9 @@ impl Command {
         let (headers, work) = (height - first + 1, format!("{:x}", chain.work()));
         Ok(Outcome::done(
             json!({ "network": name, "height": height, "hash": hash, "headers": headers, "work": work }),
-            format!("{headers} {name} headers are valid\ntrusted  {first} {trusted}\nlast     {height} {hash}"),
+            format!(
+                "{headers} {name} headers are valid\ntrusted  {first} {trusted}\nlast     {height} {hash}"
+            ),
             height,
         ))
     }

@@ -2,18 +2,13 @@
 #![cfg(feature = "bitcoin")]
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic, reason = "a panic is how a test fails")]
 
-use std::sync::Arc;
-
-use semel_devnet::{bitcoin::Regtest, conformance};
-
-#[tokio::test]
-#[ignore = "needs bitcoind"]
-async fn core_with_indexes_conforms() {
-    conformance::check(Arc::new(Regtest::start().await.unwrap())).await.unwrap();
-}
-
-#[tokio::test]
-#[ignore = "needs bitcoind"]
-async fn core_without_indexes_conforms() {
-    conformance::check(Arc::new(Regtest::start_without_indexes().await.unwrap())).await.unwrap();
-}
+mod by_hand;
+mod clients;
+mod esplora;
+mod forgeries;
+mod histories;
+mod psbt;
+mod reorgs;
+mod sealer;
+mod synthetic;
+mod world;
