@@ -151,7 +151,9 @@ impl Gate {
         Ok(offer)
     }
 
-    /// Checks, before the seals are closed, that the gate lacks nothing else to accept `consignment`.
+    /// Checks that the gate lacks nothing but the last closing to accept `consignment`.
+    ///
+    /// Call it before that closing is signed: evidence of a signed one could let the gate broadcast it.
     pub async fn rehearse(
         &self,
         offer: &Offer,
@@ -234,10 +236,9 @@ impl Gate {
 /// The gate's own error. A busy gate, or a proxy's page in its place, is a failure to get one.
 fn error_body(reply: Reply) -> Result<ErrorBody, GateError> {
     let body = reply.json::<ErrorBody>();
-    match (reply.success(), body) {
-        (Err(NodeError::Refused { .. }), Ok(body)) => Ok(body),
-        (Err(error), _) | (_, Err(error)) => Err(gate_error(error)),
-        (Ok(_), Ok(body)) => Ok(body),
+    match reply.success() {
+        Err(error) if error.is_transient() || body.is_err() => Err(gate_error(error)),
+        _ => body.map_err(gate_error),
     }
 }
 

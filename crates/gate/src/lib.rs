@@ -7,8 +7,10 @@
 
 mod client;
 mod offer;
+#[cfg(feature = "server")]
+pub mod server;
 mod wire;
 
 pub use client::{Answer, ChallengeRequest, Gate, GateError};
 pub use offer::Offer;
-pub use wire::Token;
+pub use wire::{Token, link_digest};

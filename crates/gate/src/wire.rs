@@ -6,7 +6,7 @@ use std::{
 };
 
 use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
-use semel_core::{Challenge, Hash, OpId, tagged_hash};
+use semel_core::{Challenge, Hash, OpId, codec::Writer, tagged_hash};
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
@@ -113,6 +113,12 @@ pub(crate) fn presentation_digest(challenge: &Challenge, transition: &OpId, time
 
 pub(crate) fn grant_digest(chain: &[u8]) -> Hash {
     tagged_hash("semel/gate-grant", &[chain])
+}
+
+/// What an account's key signs to link the subject of an outside token to that account, at one gate.
+pub fn link_digest(gate_issuer: &str, account: &str, outside_token: &str) -> Hash {
+    let parts = Writer::new().bytes(gate_issuer).bytes(account).bytes(outside_token).finish();
+    tagged_hash("semel/gate-link", &[&parts])
 }
 
 pub(crate) fn now() -> u64 {
