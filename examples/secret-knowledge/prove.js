@@ -5,6 +5,7 @@
 
 const fs = require("node:fs");
 const path = require("node:path");
+// @ts-ignore: snarkjs ships no types.
 const snarkjs = require("snarkjs");
 
 /**

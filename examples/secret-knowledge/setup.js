@@ -9,7 +9,9 @@ const { execFileSync } = require("node:child_process");
 const { randomBytes } = require("node:crypto");
 const fs = require("node:fs");
 const path = require("node:path");
+// @ts-ignore: its types are there only after `npm install`.
 const { poseidon1 } = require("poseidon-lite/poseidon1");
+// @ts-ignore: snarkjs ships no types.
 const snarkjs = require("snarkjs");
 
 /** The circuit has fewer than 2^8 constraints. */
