@@ -62,7 +62,7 @@ pub struct Minted {
     pub context: Option<ContextToken>,
 }
 
-/// Holds a signing key and a policy. Facets and sessions live in its memory, and are dropped as they expire.
+/// Holds a signing key and a policy. Facets and sessions stay in its memory until some time after they expire.
 #[derive(Debug)]
 pub struct Issuer<P> {
     policy: P,
@@ -147,7 +147,7 @@ impl<P: PolicyBackend> Issuer<P> {
         spec.depth = self.depth_of(&mint.subject);
         let grant = Grant::issue(&self.key, spec, rng)?;
         if let Some((facets, facet)) = self.facets.as_mut().zip(facet) {
-            facets.retain(|_, (_, expires_at)| *expires_at > now);
+            make_room(facets, |(_, expires_at)| *expires_at > now);
             facets.insert(grant.id(), (facet, grant.expires_at()));
         }
         Ok(grant)
@@ -211,6 +211,14 @@ pub fn designate(designations: BTreeMap<String, String>) -> Result<Policy, Issue
 fn designating(extent: Extent, designations: BTreeMap<String, String>) -> Result<Policy, IssueError> {
     let conditions = designations.into_iter().map(|(label, value)| Rule::Designation { label, value }.into());
     Ok(Policy::new(extent, conditions.collect())?)
+}
+
+/// Drops expired entries only when the table is full, so that an insertion takes constant time on average.
+fn make_room<K: Eq + std::hash::Hash, V>(table: &mut HashMap<K, V>, is_live: impl Fn(&V) -> bool) {
+    if table.len() == table.capacity() {
+        table.retain(|_, entry| is_live(entry));
+        table.reserve(table.len());
+    }
 }
 
 fn root_id(grant: &Grant) -> GrantId {

@@ -2,7 +2,7 @@
 
 use rand_core::CryptoRng;
 
-use super::{ContextToken, Exposure, IssueError, Issuer, PolicyBackend, random_hash};
+use super::{ContextToken, Exposure, IssueError, Issuer, PolicyBackend, make_room, random_hash};
 use crate::Name;
 
 impl<P: PolicyBackend> Issuer<P> {
@@ -50,7 +50,7 @@ impl<P: PolicyBackend> Issuer<P> {
     ) -> Result<ContextToken, IssueError> {
         let labels = labels.into_iter().map(|label| (label, source.to_string()));
         let grown = self.latest(context, now)?.grown(&self.key, labels)?;
-        self.sessions.retain(|_, token| token.expires_at() > now);
+        make_room(&mut self.sessions, |token| token.expires_at() > now);
         self.sessions.insert(grown.session(), grown.clone());
         Ok(grown)
     }

@@ -1,19 +1,9 @@
 //! Decisions, as commands print them.
 
-use semel_authority::{Allowed, Decision, Denial, Timestamp};
+use semel_authority::{Decision, Denial, Timestamp};
 use serde_json::json;
 
-use crate::output::{Failure, Outcome, Status};
-
-/// For a command that goes on only if the request is allowed.
-#[allow(dead_code, reason = "for the wallet's commands")]
-pub(crate) fn allowed(decision: Decision) -> Result<Allowed, Failure> {
-    match decision {
-        Decision::Allow(allowed) => Ok(allowed),
-        Decision::Deny(denial) => Err(Failure::new(denial.code.as_str(), format!("denied by {denial}"))),
-        Decision::StepUp(step_up) => Err(Failure::new("step-up", format!("step-up asked by {step_up}"))),
-    }
-}
+use crate::output::{Outcome, Status};
 
 pub(super) fn denied(denial: &Denial) -> Outcome {
     Outcome::done(json!({ "decision": "deny", "reason": denial }), format!("denied by {denial}"), "deny")

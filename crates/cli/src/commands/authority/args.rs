@@ -174,7 +174,6 @@ pub(crate) struct UseArgs {
     revoked: revocations::List,
 }
 
-#[allow(dead_code, reason = "for the wallet's commands")]
 impl UseArgs {
     pub(crate) fn request(&self) -> Result<Request, Failure> {
         self.asked.request()

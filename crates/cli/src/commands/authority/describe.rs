@@ -34,20 +34,20 @@ pub(super) fn token(token: &Presented) -> Description {
 }
 
 /// One indented line for its extent, and one for each condition.
-pub(super) fn policy(policy: &Policy) -> Vec<String> {
+pub(super) fn policy(policy: &Policy, verb: &str) -> Vec<String> {
     let extent = match policy.extent() {
         Extent::Scopes(scopes) if scopes.is_empty() => "nothing".into(),
         Extent::Scopes(scopes) => scopes.to_string(),
         Extent::Intents(root) => format!("the intents under {root}"),
         Extent::SubIntents(proof) => format!("{} of its parent's intents", proof.intents().len()),
-        _ => "what its parent or its right does".into(),
+        _ => "what it inherits".into(),
     };
     let conditions = policy.conditions().iter().map(|condition| {
         let mut fields = json!(condition);
         fields.as_object_mut().map(|fields| fields.remove("type"));
         format!("  only if  {} {}", condition.rule.name(), printable(&fields.to_string()))
     });
-    [format!("  permits  {extent}")].into_iter().chain(conditions).collect()
+    [format!("  {verb}  {extent}")].into_iter().chain(conditions).collect()
 }
 
 fn chain(mut json: Value, heading: &str, issuer: PublicKey, links: &[Link]) -> Description {
@@ -56,7 +56,11 @@ fn chain(mut json: Value, heading: &str, issuer: PublicKey, links: &[Link]) -> D
         let audience = link.name().map_or_else(|| link.audience().to_string(), ToString::to_string);
         let start = (link.not_before() > 0).then(|| format!("from {} ", Timestamp(link.not_before())));
         lines.extend([format!("Link {index}, id {}", link.id()), format!("  to       {audience}")]);
-        lines.extend(policy(link.policy()));
+        match link.name() {
+            None => lines.extend(policy(link.policy(), "permits")),
+            Some(_) if *link.policy() == Policy::inherit() => {}
+            Some(_) => lines.extend(policy(link.policy(), "at most")),
+        }
         lines.push(format!("  valid    {}until {}", start.unwrap_or_default(), Timestamp(link.expires_at())));
         lines.push(format!("  depth    {} more", link.remaining_depth()));
     }

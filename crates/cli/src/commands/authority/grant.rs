@@ -8,11 +8,10 @@ use serde_json::json;
 use super::{
     args::{GrantArgs, time},
     describe, keys,
-    presented::Presented,
+    presented::{Presented, save},
     revocations,
 };
 use crate::{
-    files,
     output::{CommandResult, Failure, Outcome},
     shell::Shell,
 };
@@ -33,6 +32,11 @@ pub(crate) enum Command {
         parent: String,
         #[command(flatten)]
         link: NewLink,
+    },
+    /// Print the grant in a mandate without the mandate's secrets, to show to a redeemer
+    Extract {
+        /// The mandate; - reads standard input
+        file: String,
     },
     /// Stop honouring a grant and all that was delegated from it; each verifier keeps its own list
     Revoke(Revoke),
@@ -82,6 +86,12 @@ impl Command {
         match self {
             Self::Create { link, cap } => link.sign(None, cap, shell).await,
             Self::Delegate { parent, link } => link.sign(Some(Presented::read(&parent)?), false, shell).await,
+            Self::Extract { file } => match Presented::read(&file)? {
+                Presented::Grant(grant) => {
+                    Ok(Outcome::done(json!({ "grant": grant }), grant.to_string(), &grant))
+                }
+                _ => Err(Failure::usage("that is a token, not a mandate")),
+            },
             Self::Revoke(command) => command.run(shell),
             Self::Key(command) => command.run(),
         }
@@ -110,7 +120,7 @@ impl NewLink {
         described.json["grant"] = json!(line);
         let whereabouts = match &self.out {
             Some(path) => {
-                files::write(path, format!("{line}\n").as_bytes())?;
+                save(path, &line, |held| held.parse::<Grant>().is_ok() || held.parse::<CapToken>().is_ok())?;
                 format!("Written to {}", path.display())
             }
             None => line.clone(),

@@ -16,7 +16,7 @@ use super::{
     describe,
     grant::not_signed,
     keys::{Signer, private_folder},
-    presented::{Presented, malformed},
+    presented::{Presented, malformed, save},
     revocations,
 };
 use crate::{
@@ -144,15 +144,9 @@ impl NewIdentity {
                 return Ok(Outcome::done(described.json, text, &*secret));
             }
         };
-        // Renewing a token replaces it, but another name's token is the only copy of its key.
-        if let Some(held) =
-            path.is_file().then(|| read(&path).ok()).flatten().filter(|held| *held.name() != self.name)
-        {
-            let message =
-                format!("{} holds the token of {}; choose another place", path.display(), held.name());
-            return Err(Failure::new("write-failed", message));
-        }
-        files::write(&path, secret.as_bytes())?;
+        save(&path, &secret, |held| {
+            held.parse::<IdentityToken>().is_ok_and(|held| *held.name() == self.name)
+        })?;
         Ok(Outcome::done(described.json, format!("{}\n\nWritten to {}", described.text, path.display()), id))
     }
 }

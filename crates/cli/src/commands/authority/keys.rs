@@ -8,11 +8,13 @@ use std::{
 };
 
 use semel_core::{SecretKey, SignatureScheme, codec::Reader, text};
+use semel_wallet::Wallet;
 use serde_json::json;
 use zeroize::Zeroizing;
 
 use super::args::faulty;
 use crate::{
+    commands::wallet::identity_key,
     files,
     output::{CommandResult, Failure, Outcome},
     shell::Shell,
@@ -29,10 +31,13 @@ pub(crate) struct Signer {
 }
 
 impl Signer {
-    pub(crate) async fn key(&self, _shell: &Shell) -> Result<SecretKey, Failure> {
+    pub(crate) async fn key(&self, shell: &Shell) -> Result<SecretKey, Failure> {
         match &self.key {
             Some(path) => read(path),
-            None => Err(Failure::usage("give --key FILE; `semel grant key --out FILE` makes one")),
+            None if Wallet::exists(&shell.home()?) => identity_key(shell).await,
+            None => Err(Failure::usage(
+                "there is no key to sign with; run `semel init`, or `semel grant key --out FILE` and give --key FILE",
+            )),
         }
     }
 }

@@ -11,9 +11,7 @@ mod presented;
 mod revocations;
 mod token;
 
-#[allow(unused_imports, reason = "for the wallet's commands")]
 pub(crate) use self::{
-    answer::allowed,
     args::{GrantArgs, PolicyArgs, UseArgs, seconds},
     keys::Signer,
 };

@@ -84,7 +84,7 @@ impl Command {
             let json = json!({ "valid": true, "kind": "policy", "policy": policy });
             return Ok(Outcome::done(
                 json,
-                format!("valid policy\n{}", describe::policy(&policy).join("\n")),
+                format!("valid policy\n{}", describe::policy(&policy, "permits").join("\n")),
                 "valid",
             ));
         };

@@ -1,3 +1,5 @@
+use std::path::Path;
+
 use semel_authority::{Grant, GrantId, IdentityToken};
 use semel_core::codec::DecodeError;
 use semel_tokens::cap::{self, CapToken};
@@ -38,6 +40,20 @@ impl Presented {
             Self::Identity(token) => token.id(),
         }
     }
+}
+
+/// Writes a token's line. It replaces only a lone token that is `renewed` by it, never a key or a mandate.
+pub(super) fn save(path: &Path, line: &str, renewed: impl Fn(&str) -> bool) -> Result<(), Failure> {
+    if path.is_file() {
+        let held = Zeroizing::new(files::read_text(path)?);
+        let mut words = held.split_whitespace();
+        if !(words.next().is_none_or(renewed) && words.next().is_none()) {
+            let message =
+                format!("{} holds something else; remove it, or choose another place", path.display());
+            return Err(Failure::new("write-failed", message));
+        }
+    }
+    files::write(path, &Zeroizing::new([line.as_bytes(), b"\n"].concat()))
 }
 
 pub(super) fn malformed(cause: impl std::fmt::Display) -> Failure {

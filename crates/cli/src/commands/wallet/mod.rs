@@ -79,7 +79,6 @@ impl Command {
 }
 
 /// The key that the wallet issues under.
-#[allow(dead_code, reason = "for the grant commands")]
 pub(crate) async fn identity_key(shell: &Shell) -> Result<SecretKey, Failure> {
     Ok(unlock::open(shell).await?.identity_key())
 }
