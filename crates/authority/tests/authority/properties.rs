@@ -66,28 +66,28 @@ fn request() -> impl Strategy<Value = Request> {
 /// The links are signed by dishonest delegates, who widen scopes and windows as they please.
 #[test]
 fn no_delegation_permits_what_an_ancestor_denies() {
+    type Case = ((Policy, Vec<(Policy, u64)>), (Request, u64, u8));
     let links = prop::collection::vec((policy(), NOW..NOW + 12), 2..5);
     let facts = (request(), 0..7u64, 1..5u8);
     let permitted = std::cell::Cell::new(0);
-    let property =
-        |((top, links), (request, value, level)): ((Policy, Vec<(Policy, u64)>), (Request, u64, u8))| {
-            let mut raw = raw_links(&links.iter().map(|(policy, _)| policy.clone()).collect::<Vec<_>>());
-            raw.iter_mut().zip(&links).for_each(|(link, (_, end))| link.spec.expires_at = *end);
-            let mut context = Context::default();
-            (context.value, context.auth_level) = (Some(value), Some(level));
-            let decide = |length: usize| {
-                let grant = (length > 0).then(|| Grant::from_bytes(&forge(1, &raw[..length])).unwrap());
-                check_use(&terms(&top), grant.as_ref(), &request, NOW, &context, &Revocations::new())
-            };
-            let Decision::Allow(last) = decide(raw.len()) else { return Ok(()) };
-            permitted.set(permitted.get() + 1);
-            for length in 0..raw.len() {
-                let ancestor = allowed(decide(length));
-                prop_assert!(ancestor.scopes().has_all(last.scopes()));
-                prop_assert!(ancestor.expires_at().is_none_or(|end| Some(end) >= last.expires_at()));
-            }
-            Ok(())
+    let property = |((top, links), (request, value, level)): Case| {
+        let mut raw = raw_links(&links.iter().map(|(policy, _)| policy.clone()).collect::<Vec<_>>());
+        raw.iter_mut().zip(&links).for_each(|(link, (_, end))| link.spec.expires_at = *end);
+        let mut context = Context::default();
+        (context.value, context.auth_level) = (Some(value), Some(level));
+        let decide = |length: usize| {
+            let grant = (length > 0).then(|| Grant::from_bytes(&forge(1, &raw[..length])).unwrap());
+            check_use(&terms(&top), grant.as_ref(), &request, NOW, &context, &Revocations::new())
         };
+        let Decision::Allow(last) = decide(raw.len()) else { return Ok(()) };
+        permitted.set(permitted.get() + 1);
+        for length in 0..raw.len() {
+            let ancestor = allowed(decide(length));
+            prop_assert!(ancestor.scopes().has_all(last.scopes()));
+            prop_assert!(ancestor.expires_at().is_none_or(|end| Some(end) >= last.expires_at()));
+        }
+        Ok(())
+    };
     TestRunner::new(seeded(3000)).run(&((policy(), links), facts), property).unwrap();
     assert!(permitted.get() > 100, "only {} chains permitted anything", permitted.get());
 }

@@ -11,10 +11,7 @@ mod presented;
 mod revocations;
 mod token;
 
-pub(crate) use self::{
-    args::{GrantArgs, PolicyArgs, UseArgs, seconds},
-    keys::Signer,
-};
+pub(crate) use self::args::{GrantArgs, PolicyArgs, UseArgs, seconds};
 use crate::{output::CommandResult, shell::Shell};
 
 #[derive(clap::Subcommand)]
