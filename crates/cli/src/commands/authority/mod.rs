@@ -11,7 +11,10 @@ mod presented;
 mod revocations;
 mod token;
 
-pub(crate) use self::args::{GrantArgs, PolicyArgs, UseArgs, seconds};
+pub(crate) use self::{
+    args::{GrantArgs, PolicyArgs, UseArgs, seconds},
+    keys::Signer,
+};
 use crate::{output::CommandResult, shell::Shell};
 
 #[derive(clap::Subcommand)]
