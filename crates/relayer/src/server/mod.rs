@@ -52,7 +52,8 @@ impl Server {
         settings.check()?;
         let store = Store::open(database).await?;
         if let Some(chain) = &chain {
-            let (stored, configured) = (store.adopt_network(&chain.registry()?).await?, chain.registry()?);
+            let configured = chain.registry()?;
+            let stored = store.adopt_network(&configured).await?;
             if stored != configured {
                 return Err(ServerError::OtherNetwork { stored: stored.to_string() });
             }

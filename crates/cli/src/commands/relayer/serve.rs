@@ -57,20 +57,20 @@ impl Args {
         let account = chain.as_ref().map(Chain::account);
         let server = Server::open(&database, settings, chain).await?;
         server.check_address(self.listen).await?;
-        let listener = semel_service::bind(self.listen)
-            .await
-            .map_err(|error| Failure::new("listen", format!("cannot listen on {}: {error}", self.listen)))?;
-
         match network.zip(account) {
-            // Closings can be stored while the devnet is away, so this neither waits nor fails.
-            Some((network, account)) if self.devnet.is_some() => drop(tokio::spawn(async move {
+            Some((network, account)) if self.devnet.is_some() => {
+                // Closings can be stored while the devnet is away, so this is no reason to stop.
                 if let Err(error) = funding::top_up(&network, account).await {
                     tracing::warn!(%error, "cannot use the devnet's faucet");
                 }
-            })),
+            }
             Some(_) => {}
             None => tracing::warn!("no Ethereum network is in use; holding letters only"),
         }
+
+        let listener = semel_service::bind(self.listen)
+            .await
+            .map_err(|error| Failure::new("listen", format!("cannot listen on {}: {error}", self.listen)))?;
         server.serve(listener, semel_service::shutdown_signal().map_err(ServerError::from)?).await?;
         Ok(Outcome::done(json!({ "stopped": true }), "", ""))
     }

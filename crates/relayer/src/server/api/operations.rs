@@ -1,5 +1,7 @@
 //! What the relayer says about itself.
 
+use std::time::Duration;
+
 use axum::{
     Json,
     extract::State,
@@ -14,9 +16,12 @@ use crate::{
     wire::{Description, Network},
 };
 
+const DATABASE_TIME: Duration = Duration::from_secs(5);
+
 /// Fails only if the database does: with any other problem the replica can still store what it is sent.
 pub(super) async fn health(State(api): Context) -> (StatusCode, Json<Value>) {
-    let is_storing = api.shared.store.has_had_keys().await.is_ok();
+    let probe = tokio::time::timeout(DATABASE_TIME, api.shared.store.has_had_keys()).await;
+    let is_storing = matches!(probe, Ok(Ok(_)));
     let mut condition = api.shared.health.condition().clone();
     if !is_storing {
         condition.troubles.push(Trouble::DatabaseUnavailable);

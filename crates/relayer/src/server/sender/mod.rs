@@ -18,7 +18,7 @@ pub use self::chain::Chain;
 use self::{fees::GWEI, view::View};
 use super::{ServerError, Shared, health::Trouble, millis, store::BlockId};
 
-/// With nothing to do, the node is asked only once in this many rounds.
+/// With nothing to do and nothing wrong, the node is asked only once in this many rounds.
 const IDLE_ROUNDS: u32 = 20;
 
 /// Why a round ended early. The next one starts afresh.
@@ -106,7 +106,7 @@ impl Sender {
             self.shared.store.renew_lease(self.account(), self.lease_end().await?).await?;
         }
         self.leave_a_stalled_node(&view);
-        self.idle_rounds = if is_idle { 0 } else { IDLE_ROUNDS };
+        self.idle_rounds = if is_idle && troubles.is_empty() { 0 } else { IDLE_ROUNDS };
         Ok(true)
     }
 

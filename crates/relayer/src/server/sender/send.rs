@@ -109,7 +109,7 @@ impl Pass<'_> {
 
         let batch = loop {
             let leased = store.lease(sender.account(), size, sender.lease_end().await?).await?;
-            let slots = sender.read_slots(leased, view.latest.number).await?;
+            let slots = sender.read_slots(leased, view.latest_block()).await?;
             // These cost no gas. Block 0 has their finality checked at once, for they may be long written.
             store.mark_included(&slots.written, 0).await?;
             if !slots.open.is_empty() || slots.written.is_empty() {
@@ -139,6 +139,7 @@ impl Pass<'_> {
 
     async fn broadcast(&self, pending: Pending) -> Result<(), Failure> {
         let (sender, nonce) = (self.sender, pending.nonce);
+        let is_priced_out = pending.fees.max_fee < self.view.base_fee;
         let signed = sender.key.sign_transaction(&Transaction {
             chain_id: sender.registry.chain_id(),
             nonce,
@@ -149,6 +150,8 @@ impl Pass<'_> {
         });
         let rpc = sender.node().rpc();
         let cause = match rpc.call::<B256>("eth_sendRawTransaction", json!([Bytes::from(signed.raw)])).await {
+            // Some nodes will not hold a transaction under the base fee. Its replacement is the cure.
+            Err(NodeError::Refused { .. }) if is_priced_out => return Ok(()),
             Err(cause @ NodeError::Refused { .. }) => cause,
             sent => return Ok(sent.map(|hash| tracing::debug!(nonce, %hash, "broadcast"))?),
         };

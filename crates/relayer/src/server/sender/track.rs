@@ -58,7 +58,7 @@ impl Sender {
     async fn recheck_included(&self, view: &View) -> Result<(), Failure> {
         let mut page = self.shared.store.included_by(view.latest.number, 0).await?;
         while let Some(last) = page.last().map(|closing| closing.id) {
-            let mut slots = self.read_slots(page, view.latest.number).await?;
+            let mut slots = self.read_slots(page, view.latest_block()).await?;
             // The others keep their block, or each restart would put off their finality.
             slots.written.retain(|(closing, found)| closing.leader != *found);
             self.reinclude(slots, view).await?;
@@ -71,9 +71,11 @@ impl Sender {
     async fn settle_submitted(&self, view: &View) -> Result<(), Failure> {
         let store = &self.shared.store;
         let slots =
-            self.read_slots(store.uncarried(self.account(), view.nonce).await?, view.latest.number).await?;
+            self.read_slots(store.uncarried(self.account(), view.nonce).await?, view.latest_block()).await?;
         store.mark_included(&slots.written, view.latest.number).await?;
-        self.shared.metrics.requeued.inc_by(store.requeue(&slots.open).await?);
+        // A node that is importing a block may have told a newer nonce. Asking again saves paying twice.
+        let lost = self.read_slots(slots.open, Block::Latest).await?.open;
+        self.shared.metrics.requeued.inc_by(store.requeue(&lost).await?);
         Ok(())
     }
 
@@ -81,13 +83,13 @@ impl Sender {
         let (store, block) = (&self.shared.store, view.finalized.number);
         let mut page = store.included_by(block, 0).await?;
         while let Some(last) = page.last().map(|closing| closing.id) {
-            let slots = match self.read_slots(page.clone(), block).await {
+            let slots = match self.read_slots(page.clone(), Block::Number(block)).await {
                 // The registry's deployment is not final yet.
                 Err(NodeError::WrongNetwork(_)) => Slots { open: page, ..Slots::default() },
                 slots => slots?,
             };
             self.shared.metrics.finalized.inc_by(store.mark_final(&slots.written).await?);
-            self.reinclude(self.read_slots(slots.open, view.latest.number).await?, view).await?;
+            self.reinclude(self.read_slots(slots.open, view.latest_block()).await?, view).await?;
             page = store.included_by(block, last).await?;
         }
         Ok(())
@@ -103,9 +105,9 @@ impl Sender {
         Ok(())
     }
 
-    pub(super) async fn read_slots(&self, closings: Vec<Tracked>, block: u64) -> Result<Slots, NodeError> {
+    pub(super) async fn read_slots(&self, closings: Vec<Tracked>, block: Block) -> Result<Slots, NodeError> {
         let asked: Vec<_> = closings.iter().map(|closing| closing.registration.slot()).collect();
-        let messages = self.node().messages(&asked, Block::Number(block)).await?;
+        let messages = self.node().messages(&asked, block).await?;
         let mut slots = Slots::default();
         for (closing, message) in closings.into_iter().zip(messages) {
             match message {

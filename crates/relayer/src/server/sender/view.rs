@@ -2,7 +2,7 @@
 
 use alloy_primitives::{U64, U128, U256};
 use semel_engine::adapter::NodeError;
-use semel_ethereum::{Address, B256, Client};
+use semel_ethereum::{Address, B256, Block, Client};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
@@ -59,6 +59,10 @@ impl View {
             final_nonce: final_nonce.saturating_to(),
             balance: balance.saturating_to(),
         })
+    }
+
+    pub(super) fn latest_block(&self) -> Block {
+        Block::Number(self.latest.number)
     }
 
     /// Whether `block` is on the node's best chain. None if the node has no block of that number.
