@@ -8,7 +8,7 @@ use semel_ethereum::EthereumAdapter;
 use semel_wallet::{ChallengeRequest, Config, InvoiceRequest, Issue, SpendOptions, Wallet};
 
 /// Returns what the venue and the fan hold in the end.
-pub async fn run(devnet: &Path) -> Result<(u64, u64), Box<dyn Error>> {
+pub(crate) async fn run(devnet: &Path) -> Result<(u64, u64), Box<dyn Error>> {
     let mut settings = Settings::parse(&std::fs::read(devnet.join("networks.toml"))?)?;
     settings.networks.retain(|network| ["bitcoin", "ethereum"].contains(&network.chain.as_str()));
     let adapters: Vec<Arc<dyn Adapter>> = vec![Arc::new(BitcoinAdapter), Arc::new(EthereumAdapter)];

@@ -60,7 +60,8 @@ CREATE INDEX seals_by_spot ON seals (spot);
 CREATE TABLE invoices (
     seal BLOB PRIMARY KEY REFERENCES seals,
     text TEXT NOT NULL,
-    cancelled INTEGER NOT NULL DEFAULT 0
+    cancelled INTEGER NOT NULL DEFAULT 0,
+    expects_mail INTEGER NOT NULL
 ) STRICT;
 
 CREATE TABLE payments (

@@ -8,7 +8,11 @@ use crate::{
     Error, Wallet,
     error::Result,
     files::{self, Staged},
-    store::{history, payments::PaymentRow, unsettled},
+    store::{
+        history,
+        payments::{self, PaymentRow},
+        unsettled,
+    },
     wallet::Session,
 };
 
@@ -23,6 +27,15 @@ impl Wallet {
     /// wallet's own files.
     pub fn write_file(&self, path: &Path, content: &[u8]) -> Result<()> {
         Staged::new(&files::resolve_output(&self.config.home, path)?, content)?.commit()
+    }
+
+    /// Stops waiting for a payment's mailboxes to acknowledge it, or for its gate's token to be collected.
+    pub async fn stop_delivering(&self, payment: OpId) -> Result<()> {
+        let mut session = self.session().await?;
+        let mut payment = payments::get(&mut session.db, payment).await?;
+        payment.details.unacknowledged.clear();
+        payment.details.token_collected = true;
+        payments::save(&mut session.db, &payment).await
     }
 
     pub(crate) fn file_for(&self, out: &Path, payment: OpId) -> Result<PathBuf> {
@@ -61,11 +74,17 @@ impl Session<'_> {
         history::complete(&mut self.db, tip, stop_at).await
     }
 
-    /// Shows that the file can be written, and leaves it as it is.
-    pub(crate) async fn rehearse_file(&mut self, payment: &PaymentRow, tip: &Consignment) -> Result<()> {
-        let Some(file) = &payment.details.file else { return Ok(()) };
-        let consignment = history::complete(&mut self.db, tip.clone(), &payment.details.stop_at).await?;
-        Staged::new(file, &encode(&consignment, payment)).map(drop)
+    /// Shows that the file can be written and the mailboxes reached, and leaves them as they are.
+    pub(crate) async fn rehearse_delivery(&mut self, payment: &PaymentRow, tip: &Consignment) -> Result<()> {
+        let details = &payment.details;
+        if details.file.is_none() && details.unacknowledged.is_empty() {
+            return Ok(());
+        }
+        let consignment = history::complete(&mut self.db, tip.clone(), &details.stop_at).await?;
+        for mailbox in &details.unacknowledged {
+            self.wallet.check_mailbox(mailbox, consignment.to_bytes().len()).await?;
+        }
+        details.file.iter().try_for_each(|file| Staged::new(file, &encode(&consignment, payment)).map(drop))
     }
 
     /// Falls back on the outbox, since the folder that was asked for may be gone, or on another machine.

@@ -6,6 +6,7 @@ use semel_core::{
     text,
 };
 use semel_engine::adapter::RelativeOutput;
+use serde::{Deserialize, Serialize};
 
 const VERSION: u64 = 1;
 const KIND: &str = "invoice";
@@ -35,12 +36,18 @@ pub struct Invoice {
 }
 
 /// A mailbox at a relayer. Both parts are the payee's word.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Mailbox {
     /// The relayer's URL.
     pub url: String,
     /// The key that names the mailbox and encrypts to it.
     pub key: Vec<u8>,
+}
+
+impl Mailbox {
+    pub(crate) fn fits(&self) -> bool {
+        self.url.len() <= FIELD.most
+    }
 }
 
 impl Invoice {

@@ -28,7 +28,7 @@ impl Wallet {
         let genesis = self.terms(commitment).await?;
         let (mut amount, mut seals, mut outputs) = (0u64, BTreeSet::new(), BTreeSet::new());
         for (invoice, paid) in payees {
-            self.check_invoice(&genesis, invoice, *paid).await?;
+            self.check_invoice(&genesis, invoice, *paid)?;
             amount =
                 amount.checked_add(*paid).ok_or_else(|| BAD_REQUEST.because("the amounts are too large"))?;
             if !seals.insert(invoice.payee.seal) {
@@ -129,7 +129,7 @@ impl Wallet {
         Ok(answer)
     }
 
-    async fn check_invoice(&self, genesis: &Genesis, invoice: &Invoice, amount: u64) -> Result<()> {
+    fn check_invoice(&self, genesis: &Genesis, invoice: &Invoice, amount: u64) -> Result<()> {
         let refusal = if self.now() >= invoice.expires_at {
             INVOICE_EXPIRED.because("the invoice has expired; ask the payee for a new one")
         } else if !invoice.payee.owner.is_on_curve() {
@@ -149,7 +149,7 @@ impl Wallet {
         } else if amount == 0 {
             BAD_REQUEST.because("every amount must be above zero")
         } else {
-            return self.check_mailbox(invoice).await;
+            return invoice.mailbox.iter().try_for_each(|mailbox| self.outbox_at(mailbox).map(drop));
         };
         Err(refusal.into())
     }

@@ -9,7 +9,10 @@ use crate::{
     Wallet,
     error::Result,
     keys::KeyPath,
-    store::{self, history, rights::RightRow},
+    store::{
+        self, history,
+        rights::{self, RightRow, Which},
+    },
     wallet::Session,
 };
 
@@ -119,6 +122,19 @@ impl Session<'_> {
             inputs.push(self.input(right).await?);
         }
         Ok(inputs)
+    }
+
+    /// The wallet's own payment that closes this right's seal for another right. The chain may not show it yet.
+    pub(crate) async fn payment_closing(&mut self, input: &Input) -> Result<Option<OpId>> {
+        let wallet = self.wallet;
+        let place = |input: &Input| wallet.sealer(&input.seal.network).ok()?.place(&input.sealed()).ok();
+        for neighbour in rights::select(&mut self.db, Which::OnSpot(input.seal.spot)).await? {
+            let Some(payment) = neighbour.spent_by else { continue };
+            if place(&self.input(neighbour).await?).is_some_and(|theirs| place(input) == Some(theirs)) {
+                return Ok(Some(payment));
+            }
+        }
+        Ok(None)
     }
 
     /// The evidence of the closing that made the right, if that was on the right's own network.

@@ -187,6 +187,11 @@ impl Session<'_> {
                 "its seal was to be made by a closing on {network}, and it was not paid by one"
             ))));
         }
+        if let Some(payment) = self.payment_closing(&input[0]).await? {
+            return Ok(Some(SEAL_CLOSED.because(format!(
+                "it came too late: payment {payment} of this wallet closes its seal on {network}, without it"
+            ))));
+        }
         let status = match wallet.sealer(&right.network) {
             Ok(sealer) => seals::statuses(&*sealer, &input).await.map_err(wallet.node_error(&right.network)),
             Err(error) => Err(error),

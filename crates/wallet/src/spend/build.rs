@@ -13,8 +13,8 @@ use super::{Order, Purpose, choose::Chosen};
 use crate::{
     Error, Wallet,
     error::Result,
+    invoicing::FIRST_RELATIVE_OUTPUT,
     keys::KeyPath,
-    payee::FIRST_RELATIVE_OUTPUT,
     seals::{Input, OwnSeal},
     store::{
         history,

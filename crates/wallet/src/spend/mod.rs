@@ -14,10 +14,11 @@ use self::{build::Built, choose::Chosen};
 use crate::{
     Error, Invoice, Mandate, Payment, PaymentKind, PaymentStatus, Stage, Wallet,
     error::Result,
-    reason::{BAD_REQUEST, CHALLENGE_EXPIRED},
+    reason::{BAD_REQUEST, CHALLENGE_EXPIRED, INVOICE_MISMATCH},
     store::{
         self, history,
         payments::{self, Details, PaymentRow},
+        requests,
         rights::{self, RightRow, State},
         unsettled,
     },
@@ -107,25 +108,23 @@ impl Wallet {
 
         let mut session = self.session().await?;
         session.recover_unsigned().await?;
-        for request in order.requests() {
-            if let Some(payment) = payments::answering(&mut session.db, request).await? {
-                return Err(Error::AlreadyAnswered(payment));
-            }
-        }
+        session.check_unanswered(&order).await?;
         let chosen = session.choose(&order).await?;
         let relayer = self.check_can_close(&order, &chosen.network).await?;
         let built = session.build(&order, &chosen).await?;
         session.validate_to_be(&order, &chosen, &built).await?;
         let mut payment = self.describe(&order, &chosen, &built, relayer)?;
-        session.rehearse_file(&payment, &built.main).await?;
+        session.rehearse_delivery(&payment, &built.main).await?;
         self.reached(payment.id, Stage::Validated);
 
         session.store(&order, &chosen, built, &payment).await?;
         self.reached(payment.id, Stage::Stored);
         if let Err(error) = session.sign(&mut payment).await {
-            // If this fails too, the next sync or payment does it.
-            let _ = session.cancel(payment.id, &error.to_string()).await;
-            return Err(error);
+            // A commit that reported failure may have happened. If this fails too, the next sync cancels.
+            match session.cancel(payment.id, &error.to_string()).await {
+                Ok(stored) if stored.closing.is_some() => payment = stored,
+                _ => return Err(error),
+            }
         }
         Ok(session.launch(payment).await)
     }
@@ -173,7 +172,7 @@ impl Wallet {
         };
         let mut stop_at = order.invoices().next().map(|first| first.known_roots.clone()).unwrap_or_default();
         stop_at.retain(|root| order.invoices().all(|invoice| invoice.known_roots.contains(root)));
-        let with_mailbox = order.invoices().filter(|invoice| invoice.mailbox.is_some());
+
         let details = Details {
             kind,
             commitment: order.genesis.commitment(),
@@ -193,7 +192,7 @@ impl Wallet {
             file: options.out.as_deref().map(|out| self.file_for(out, id)).transpose()?,
             armour: options.armour,
             file_final: false,
-            unacknowledged: with_mailbox.map(Invoice::to_string).collect(),
+            unacknowledged: order.invoices().filter_map(|invoice| invoice.mailbox.clone()).collect(),
             gate: order.gate().map(|(url, offer)| (url.into(), offer.clone())),
             token_collected: false,
             created_at: self.now(),
@@ -205,6 +204,25 @@ impl Wallet {
 }
 
 impl Session<'_> {
+    async fn check_unanswered(&mut self, order: &Order<'_>) -> Result<()> {
+        for request in order.requests() {
+            if let Some(payment) = payments::answering(&mut self.db, request).await? {
+                return Err(Error::AlreadyAnswered(payment));
+            }
+        }
+        // Only an open invoice's seal is reserved. This very payment could close any other.
+        for invoice in order.invoices() {
+            if let Some(own) = requests::invoice(&mut self.db, invoice.payee.seal).await?
+                && !self.wallet.describe_invoice(&mut self.db, own).await?.status.awaits_payment()
+            {
+                return Err(INVOICE_MISMATCH
+                    .because("the invoice is this wallet's own, and no longer open")
+                    .into());
+            }
+        }
+        Ok(())
+    }
+
     /// Checks that each new history lacks nothing but the closing, and that its receiver could take it.
     async fn validate_to_be(&mut self, order: &Order<'_>, chosen: &Chosen, built: &Built) -> Result<()> {
         for tip in built.tips() {

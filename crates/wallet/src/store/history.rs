@@ -183,7 +183,7 @@ pub(crate) async fn add(db: &mut Db, consignment: &Consignment, accepted: &Accep
 
     let commitment = consignment.genesis().commitment();
     for chunk in validated.chunks(ROWS_PER_INSERT) {
-        let mut insert = QueryBuilder::new("INSERT OR REPLACE INTO steps ");
+        let mut insert = QueryBuilder::new("INSERT INTO steps ");
         insert.push_values(chunk, |mut row, (step, standing)| {
             let size = sizes[&step.id()];
             row.push_bind(step.id().as_bytes().to_vec())
@@ -194,6 +194,11 @@ pub(crate) async fn add(db: &mut Db, consignment: &Consignment, accepted: &Accep
                 .push_bind(size.steps.cast_signed())
                 .push_bind(size.bytes.cast_signed());
         });
+        // Checking a step again then costs no write.
+        insert.push(
+            " ON CONFLICT DO UPDATE SET (body, evidence, standing) = (excluded.body, excluded.evidence, excluded.standing)
+              WHERE (body, evidence, standing) != (excluded.body, excluded.evidence, excluded.standing)",
+        );
         insert.build().execute(&mut *db).await?;
     }
     for chunk in links.chunks(ROWS_PER_INSERT) {

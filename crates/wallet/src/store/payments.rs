@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::{Row, query, sqlite::SqliteRow};
 
 use super::{Db, id};
-use crate::{Error, PaymentKind, PaymentStatus, error::Result};
+use crate::{Error, Mailbox, PaymentKind, PaymentStatus, error::Result};
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct PaymentRow {
@@ -45,8 +45,8 @@ pub(crate) struct Details {
     pub(crate) armour: bool,
     /// Whether the file has the final evidence.
     pub(crate) file_final: bool,
-    /// The invoices whose mailboxes have not acknowledged it.
-    pub(crate) unacknowledged: Vec<String>,
+    /// The mailboxes whose payees have not acknowledged it.
+    pub(crate) unacknowledged: Vec<Mailbox>,
     /// The URL of the gate that it redeems at, and its offer.
     pub(crate) gate: Option<(String, semel_gate::Offer)>,
     pub(crate) token_collected: bool,

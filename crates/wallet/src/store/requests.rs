@@ -24,8 +24,13 @@ pub(crate) struct ChallengeRow {
 }
 
 pub(crate) async fn add_invoice(db: &mut Db, invoice: &Invoice) -> Result<()> {
-    let insert = query("INSERT INTO invoices (seal, text) VALUES (?, ?)");
-    insert.bind(&invoice.payee.seal.as_bytes()[..]).bind(invoice.to_string()).execute(db).await?;
+    let insert = query("INSERT INTO invoices (seal, text, expects_mail) VALUES (?, ?, ?)");
+    insert
+        .bind(&invoice.payee.seal.as_bytes()[..])
+        .bind(invoice.to_string())
+        .bind(invoice.mailbox.is_some())
+        .execute(db)
+        .await?;
     Ok(())
 }
 
@@ -43,9 +48,27 @@ pub(crate) async fn invoices(db: &mut Db) -> Result<Vec<InvoiceRow>> {
         .collect()
 }
 
+pub(crate) async fn expecting_mail(db: &mut Db) -> Result<Vec<InvoiceRow>> {
+    query("SELECT * FROM invoices WHERE expects_mail")
+        .fetch_all(db)
+        .await?
+        .iter()
+        .map(InvoiceRow::decode)
+        .collect()
+}
+
+pub(crate) async fn stop_expecting_mail(db: &mut Db, seal: ConcealedSeal) -> Result<()> {
+    query("UPDATE invoices SET expects_mail = FALSE WHERE seal = ?")
+        .bind(&seal.as_bytes()[..])
+        .execute(db)
+        .await?;
+    Ok(())
+}
+
 /// Whether there was such an invoice.
 pub(crate) async fn cancel_invoice(db: &mut Db, seal: ConcealedSeal) -> Result<bool> {
-    let update = query("UPDATE invoices SET cancelled = TRUE WHERE seal = ?").bind(&seal.as_bytes()[..]);
+    let update = query("UPDATE invoices SET cancelled = TRUE, expects_mail = FALSE WHERE seal = ?")
+        .bind(&seal.as_bytes()[..]);
     Ok(update.execute(db).await?.rows_affected() > 0)
 }
 

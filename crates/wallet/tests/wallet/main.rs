@@ -8,6 +8,7 @@ mod formats;
 mod histories;
 mod invoices;
 mod paying;
+mod proofs;
 mod receiving;
 mod redeeming;
 mod reorgs;

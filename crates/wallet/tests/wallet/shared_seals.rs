@@ -1,6 +1,7 @@
 //! Closing a seal moves every right on it.
 
-use semel_wallet::{InvoiceRequest, InvoiceStatus, RightStatus};
+use semel_core::Commitment;
+use semel_wallet::{Invoice, InvoiceRequest, InvoiceStatus, RightStatus, Wallet};
 
 use crate::world::*;
 
@@ -61,14 +62,20 @@ async fn a_seal_stays_open_for_the_payment_that_its_invoice_asks_for() {
     world.transfer(&holder, &issuer, junk, 1, SIMULATOR).await;
 }
 
-#[tokio::test]
-async fn a_pending_right_keeps_its_seal_open_until_it_settles_or_is_abandoned() {
-    let (world, simulator) = World::simulated();
-    let (issuer, other, holder) =
-        (world.wallet("issuer").await, world.wallet("other").await, world.wallet("holder").await);
+/// Two issuers with their issuances, and a holder whose invoice the first has paid with 4.
+async fn paid_once(world: &World) -> ([Wallet; 3], [Commitment; 2], Invoice) {
+    let [issuer, other, holder] =
+        [world.wallet("issuer").await, world.wallet("other").await, world.wallet("holder").await];
     let (tickets, vouchers) = (issue(&issuer, 10, SIMULATOR).await, issue(&other, 10, SIMULATOR).await);
     let to = invoice(&holder, SIMULATOR).await;
     assert_eq!(holder.accept(world.pay(&issuer, tickets, &to, 4).await).await.unwrap().credited, 4);
+    ([issuer, other, holder], [tickets, vouchers], to)
+}
+
+#[tokio::test]
+async fn a_pending_right_keeps_its_seal_open_until_it_settles_or_is_abandoned() {
+    let (world, simulator) = World::simulated();
+    let ([issuer, other, holder], [tickets, vouchers], to) = paid_once(&world).await;
     let before = simulator.ledger().closed.clone();
     let late = world.pay(&other, vouchers, &to, 5).await;
     simulator.ledger().closed = before;
@@ -78,4 +85,18 @@ async fn a_pending_right_keeps_its_seal_open_until_it_settles_or_is_abandoned() 
     assert_eq!(code(send(&holder, tickets, &invoice(&issuer, SIMULATOR).await, 4).await), "seal-reserved");
     holder.abandon(pending.id).await.unwrap();
     world.transfer(&holder, &issuer, tickets, 4, SIMULATOR).await;
+}
+
+#[tokio::test]
+async fn a_right_that_comes_after_its_seals_closing_was_signed_is_not_held() {
+    let (world, simulator) = World::simulated();
+    let ([issuer, other, holder], [tickets, vouchers], to) = paid_once(&world).await;
+    assert_eq!(code(send(&holder, tickets, &to, 4).await), "invoice-mismatch");
+    let late = world.pay(&other, vouchers, &to, 5).await;
+    let before = simulator.ledger().closed.clone();
+    send(&holder, tickets, &invoice(&issuer, SIMULATOR).await, 4).await.unwrap();
+    simulator.ledger().closed = before;
+
+    let receipt = holder.accept(late).await.unwrap();
+    assert_eq!((receipt.credited, receipt.refusal.unwrap().code.as_str()), (0, "seal-closed"));
 }

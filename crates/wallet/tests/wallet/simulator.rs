@@ -12,7 +12,7 @@ use semel_engine::{
     Reason,
     adapter::*,
     reason::EVIDENCE_MISSING,
-    settings::{NetworkSettings, SettingsError},
+    settings::{NetworkSettings, Settings, SettingsError},
 };
 
 const CHAIN: &str = "simulator";
@@ -177,7 +177,7 @@ impl LocalChain for Simulator {
     }
 
     fn settings(&self) -> NetworkSettings {
-        NetworkSettings::from_table(CHAIN, toml::Table::from_iter([("chain".into(), CHAIN.into())])).unwrap()
+        Settings::parse(b"networks.simulator.chain = 'simulator'").unwrap().networks.remove(0)
     }
 
     async fn fund(&self, _: &str) -> Result<(), DevnetError> {

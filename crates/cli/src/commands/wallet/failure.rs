@@ -49,6 +49,10 @@ fn next_step(error: &Error) -> Option<String> {
         Error::Refused(refusal) if refusal.code == semel_engine::reason::EXECUTION_PROOF_MISSING => {
             "Name the prover with `--prover PROGRAM`."
         }
+        Error::Refused(refusal) if refusal.code == reason::MAILBOX_REFUSED => {
+            "Pay with `--no-mailbox` and hand over the file. For a relayer on your own network, set \
+             `allow_private_mailboxes = true` under [wallet] in networks.toml."
+        }
         _ => return None,
     };
     Some(next.into())

@@ -40,6 +40,11 @@ pub(crate) enum Command {
         #[arg(long, value_name = "URL")]
         relayer: Option<String>,
     },
+    /// Stop waiting for a mailbox's receipt or a gate's token, as when the payee got the file another way
+    Dismiss {
+        /// The payment
+        id: String,
+    },
     /// Collect the token for a redemption at a gate; asking again gives the same one
     Token {
         /// The payment
@@ -66,6 +71,15 @@ impl Command {
                 (bump.fee_rate, bump.relayer) = (fee_rate, relayer);
                 outcome(&wallet, &wallet.bump(view::payment_id(&wallet, &id).await?, &bump).await?, true)
                     .await
+            }
+            Self::Dismiss { id } => {
+                let id = view::payment_id(&wallet, &id).await?;
+                wallet.stop_delivering(id).await?;
+                Ok(Outcome::done(
+                    json!({ "payment": id }),
+                    format!("stopped delivering payment {id:.16}"),
+                    id,
+                ))
             }
             Self::Token { id, receipt, timeout } => {
                 let patience = timeout.map(Duration::from_secs);

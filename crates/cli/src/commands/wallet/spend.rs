@@ -111,6 +111,9 @@ pub(crate) struct Send {
     /// How many units, once for each --to [default: what the invoices ask]
     #[arg(long, value_name = "A", value_parser = clap::value_parser!(u64).range(1..))]
     amount: Vec<u64>,
+    /// Write a file even if the invoice names a mailbox, and do not contact that
+    #[arg(long)]
+    no_mailbox: bool,
     #[command(flatten)]
     out: Out,
     #[command(flatten)]
@@ -134,7 +137,8 @@ impl Send {
             return Err(uneven());
         }
         let payee = |(position, to): (usize, &String)| {
-            let invoice: Invoice = view::pasted("invoice", to)?;
+            let mut invoice: Invoice = view::pasted("invoice", to)?;
+            invoice.mailbox.take_if(|_| self.no_mailbox);
             let amount = self.amount.get(position).copied().or(invoice.amount).ok_or_else(uneven)?;
             Ok((invoice, amount))
         };
