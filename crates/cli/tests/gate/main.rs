@@ -13,3 +13,4 @@ mod providers;
 mod redemptions;
 mod running;
 mod stock;
+mod wallets;
