@@ -5,9 +5,9 @@ use semel_devnet::Fixture;
 use semel_engine::{Known, Options, Report, adapter::Adapter};
 use semel_test_support::{fixture, repository};
 
-use crate::{json, text};
+use crate::{json, receiver_state::VECTORS, text};
 
-fn adapters() -> [Arc<dyn Adapter>; 4] {
+pub(crate) fn adapters() -> [Arc<dyn Adapter>; 4] {
     [
         Arc::new(semel_bitcoin::BitcoinAdapter),
         Arc::new(semel_ethereum::EthereumAdapter),
@@ -43,13 +43,10 @@ fn a_wrong_or_incomplete_fixture_fails_the_replay() {
     );
 }
 
-/// These depend on the receiver's store, node or build, which a fixture does not hold.
-const CODES_WITH_VECTORS: &str = "vectors/receiver-state.json";
-
 #[test]
 fn every_reason_code_is_documented_and_has_a_fixture_or_a_vector() {
     let protocol = fs::read_to_string(repository().join("docs/protocol.md")).unwrap();
-    let vectors = fs::read_to_string(fixture(CODES_WITH_VECTORS)).unwrap();
+    let vectors = fs::read_to_string(fixture(VECTORS)).unwrap();
     let shown: BTreeSet<_> =
         fixtures().into_iter().filter_map(|fixture| fixture.expected.reason_code).collect();
     let codes = [
@@ -131,44 +128,5 @@ fn a_wrong_scenario_names_its_fault_and_writes_nothing() {
         fs::write(scratch.path().join("scenario.toml"), scenario).unwrap();
         let (status, shown) = text(scratch.path(), "fixture record scenario.toml --out made");
         assert!(status != 0 && shown.contains(cause) && !scratch.path().join("made").exists(), "{shown}");
-    }
-}
-
-#[test]
-fn the_receiver_state_vectors_hold() {
-    let vectors: serde_json::Value =
-        serde_json::from_slice(&fs::read(fixture(CODES_WITH_VECTORS)).unwrap()).unwrap();
-    for case in vectors["cases"].as_array().unwrap() {
-        let mut fixture = Fixture::read(&fixture(case["fixture"].as_str().unwrap())).unwrap();
-        let mut history = Consignment::read(&fixture.history, &Limits::default()).unwrap();
-        let (mut known, options) = (Known::new(), Options::default());
-        match case["condition"].as_str().unwrap() {
-            "no-proof-system" => {}
-            "node-down" => {
-                let url = format!("http://127.0.0.1:{}", semel_devnet::free_port().unwrap());
-                fixture.trust.networks[0].keys.insert("rpc_url".into(), url.into());
-            }
-            "anchors-dropped" => {
-                for (position, standing) in
-                    fixture.replay(&adapters()).unwrap().verdict.accepted().unwrap().validated()
-                {
-                    known.insert(history.steps()[*position].clone(), standing.clone());
-                }
-                history = history.stopping_at(|_| true).unwrap();
-                fixture.trust.networks[0].keys.remove("final_blocks");
-            }
-            other => panic!("unknown condition {other}"),
-        }
-        let networks = fixture.networks(&adapters()).unwrap();
-        let report = tokio::runtime::Runtime::new().unwrap().block_on(networks.validate(
-            &mut history,
-            &known,
-            &options,
-        ));
-        let code = report.verdict.finding().unwrap().reason.code;
-        assert_eq!(
-            [report.verdict.as_str(), code.as_str()],
-            [&case["verdict"], &case["reason_code"]].map(|text| text.as_str().unwrap())
-        );
     }
 }

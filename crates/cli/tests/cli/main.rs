@@ -4,6 +4,7 @@
 mod devnet;
 mod explain;
 mod fixtures;
+mod receiver_state;
 mod verify;
 
 use std::{

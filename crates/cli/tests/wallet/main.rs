@@ -3,6 +3,7 @@
 
 mod delegating;
 mod documents;
+mod four_chains;
 mod gating;
 mod paying;
 mod relaying;
