@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use semel_core::{Consignment, Genesis, SecretKey, text::printable};
 use semel_engine::adapter::NodeError;
-use semel_http::{Endpoint, Method, Reply, Url, reqwest::ClientBuilder};
+use semel_http::{Endpoint, Method, Reply, Url};
 use serde::Serialize;
 use url::Host;
 
@@ -115,15 +115,7 @@ pub struct Gate {
 impl Gate {
     /// Contacts nothing yet.
     pub fn new(url: &str) -> Result<Self, GateError> {
-        Self::with_client(url, |client| client)
-    }
-
-    /// As [`new`](Self::new), with a say in how the client is built, as for a private certificate authority.
-    pub fn with_client(
-        url: &str,
-        adjust: impl FnOnce(ClientBuilder) -> ClientBuilder,
-    ) -> Result<Self, GateError> {
-        let endpoint = Endpoint::with_client(url, |client| adjust(client.timeout(REQUEST_TIMEOUT)));
+        let endpoint = Endpoint::with_client(url, |client| client.timeout(REQUEST_TIMEOUT));
         let endpoint = endpoint.map_err(gate_error)?;
         let url = Url::parse(url.trim()).map_err(|error| GateError::Url(error.to_string()))?;
         let is_local = match url.host() {

@@ -88,7 +88,7 @@ pub struct Token {
     pub scope: String,
     /// Whether the gate had already recorded this redemption, and so gives the same token again.
     pub repeat: bool,
-    /// A `SignedReceipt` of `semel-tokens`, if one was asked for and the gate has a receipt key.
+    /// A `SignedReceipt` of `semel-tokens`, if one was asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receipt: Option<serde_json::Value>,
 }

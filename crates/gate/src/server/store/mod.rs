@@ -45,7 +45,7 @@ impl Store {
     }
 
     /// Closes its connections, which leaves a SQLite database in one file.
-    pub async fn close(&self) {
+    pub(super) async fn close(&self) {
         self.database.close().await;
     }
 
