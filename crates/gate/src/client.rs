@@ -154,7 +154,7 @@ impl Gate {
     ) -> Result<(), GateError> {
         let reply = self.present(offer, consignment, key, false).await?;
         if reply.status.is_success() {
-            return Ok(());
+            return token_in(&reply).map(drop);
         }
         let body = error_body(reply)?;
         if body.awaits_only_closing { Ok(()) } else { Err(refusal(body)) }
@@ -170,7 +170,7 @@ impl Gate {
     ) -> Result<Answer, GateError> {
         let reply = self.present(offer, consignment, key, receipt).await?;
         if reply.status.is_success() {
-            return reply.json().map(Answer::Token).map_err(gate_error);
+            return token_in(&reply).map(Answer::Token);
         }
         let wait = reply.headers.get("retry-after").and_then(|value| value.to_str().ok()?.parse().ok());
         let wait = wait.unwrap_or(0).clamp(*RETRY_SECONDS.start(), *RETRY_SECONDS.end());
@@ -223,6 +223,16 @@ impl Gate {
         };
         Err(GateError::BadReply(printable(&problem)))
     }
+}
+
+/// A success counts only if it holds a token that is safe to put in a header, by RFC 6750.
+fn token_in(reply: &Reply) -> Result<Token, GateError> {
+    let token: Token = reply.json().map_err(gate_error)?;
+    let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~+/=".contains(&byte);
+    if token.access_token.is_empty() || !token.access_token.bytes().all(is_allowed) {
+        return Err(GateError::BadReply("its access token is not a bearer token".into()));
+    }
+    Ok(token)
 }
 
 /// The gate's own error. A busy gate, or a proxy's page in its place, is a failure to get one.

@@ -19,7 +19,7 @@ use crate::{
 };
 
 const ISSUER: &str = "https://gate.example";
-const FROZEN: &str = "format-v1/gate";
+pub(crate) const FROZEN: &str = "format-v1/gate";
 
 async fn fifty_at_once_to_two_replicas(database: &str) {
     let mut chain = Chain::start().await;
@@ -108,13 +108,19 @@ async fn a_sigkill_between_recording_and_the_reply_loses_nothing() {
     assert_eq!(gate.verify(&signed_again.access_token, ISSUER).await.unwrap().jti, recorded["jti"]);
 }
 
-/// Checks that a gate on the database in `folder` still knows its keys, its offer and its redemption.
-async fn reopen(folder: &Path) {
+/// What the presenter in `folder` kept: its notes, its redemption and its key.
+pub(crate) fn presenter_in(folder: &Path) -> (Value, Consignment, SecretKey) {
     let kept: Value = fs::read_to_string(folder.join("presenter.json")).unwrap().parse().unwrap();
-    let member = |name: &str| kept[name].as_str().unwrap();
     let history =
         Consignment::read(&fs::read(folder.join("redemption.bin")).unwrap(), &Limits::default()).unwrap();
-    let key = SecretKey::ed25519(member("seed").parse::<Hash>().unwrap().as_bytes());
+    let key = SecretKey::ed25519(kept["seed"].as_str().unwrap().parse::<Hash>().unwrap().as_bytes());
+    (kept, history, key)
+}
+
+/// Checks that a gate on the database in `folder` still knows its keys, its offer and its redemption.
+async fn reopen(folder: &Path) {
+    let (kept, history, key) = presenter_in(folder);
+    let member = |name: &str| kept[name].as_str().unwrap();
     let home = Home::new();
     home.write("gate.sqlite", fs::read(folder.join("gate.sqlite")).unwrap());
 

@@ -11,6 +11,7 @@ mod identity;
 mod operating;
 mod providers;
 mod redemptions;
+mod replies;
 mod running;
 mod stock;
 mod wallets;
