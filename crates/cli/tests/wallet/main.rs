@@ -4,7 +4,6 @@
 mod delegating;
 mod documents;
 mod four_chains;
-mod gating;
 mod paying;
 mod relaying;
 mod setting_up;
