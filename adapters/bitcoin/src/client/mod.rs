@@ -71,8 +71,8 @@ impl Network for BitcoinNetwork {
     }
 
     fn offline_verifier(&self) -> Result<Box<dyn Verifier>, NodeError> {
-        let (best, source) = (self.headers.best()?, self.headers.offline_source());
-        Ok(Box::new(BitcoinVerifier::new(best, self.confirmations, source)))
+        let (chain, source) = (self.headers.offline()?, self.headers.offline_source());
+        Ok(Box::new(BitcoinVerifier::new(chain, self.confirmations, source)))
     }
 
     fn node(&self) -> Option<&dyn Node> {

@@ -65,16 +65,28 @@ impl Headers {
         }
     }
 
-    /// The best chain known without asking a node. Files are read the first time.
-    pub(super) fn best(&self) -> Result<Arc<HeaderChain>, NodeError> {
-        let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(best) = &*best {
-            return Ok(best.clone());
-        }
+    /// The chain to judge by without asking a node. One that a sync would refuse is kept only to resume from.
+    pub(super) fn offline(&self) -> Result<Arc<HeaderChain>, NodeError> {
+        let best = self.best()?;
+        if lacks_work(&best) { self.given().map(Arc::new) } else { Ok(best) }
+    }
+
+    /// The chain that the settings give.
+    fn given(&self) -> Result<HeaderChain, NodeError> {
         let mut given = self.start.clone();
         if let Some(path) = &self.file {
             given.extend(&fs::read(path).map_err(file_error(path))?).map_err(file_error(path))?;
         }
+        Ok(given)
+    }
+
+    /// The chain with the most work seen so far. Files are read the first time.
+    fn best(&self) -> Result<Arc<HeaderChain>, NodeError> {
+        let mut best = self.best.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(best) = &*best {
+            return Ok(best.clone());
+        }
+        let given = self.given()?;
         let stored = self.store.as_ref().map(|store| store.load(self.start.clone())).transpose()?;
         Ok(best.insert(Arc::new(stored.filter(|stored| stored.outweighs(&given)).unwrap_or(given))).clone())
     }
@@ -88,8 +100,7 @@ impl Headers {
             }
         }
         let synced = synced?;
-        let (chain, least) = (&synced.agreed, self.params().minimum_work());
-        if chain.checkpoint().height == 0 && least.is_some_and(|least| chain.work() < least) {
+        if lacks_work(&synced.agreed) {
             return Err(NodeError::Unavailable(format!(
                 "its chain has less work than {} is known to have; it may still be syncing",
                 self.params().name()
@@ -177,6 +188,11 @@ impl Headers {
         }
         Ok(chain)
     }
+}
+
+/// Whether a chain from genesis has less work than its network is known to have.
+fn lacks_work(chain: &HeaderChain) -> bool {
+    chain.checkpoint().height == 0 && chain.params().minimum_work().is_some_and(|least| chain.work() < least)
 }
 
 /// A height below which the node has our blocks. After a reorg it may be lower than the fork.

@@ -119,7 +119,15 @@ async fn a_mainnet_with_too_little_work_is_not_believed() {
     let router = Router::new().route("/block-height/0", get(genesis.block_hash().to_string()));
     let url = serve(router.route("/blocks", get(page.clone())).route("/blocks/0", get(page))).await;
     let keys = toml::toml! { chain = "bitcoin" network = "mainnet" esplora_url = url };
-    let receiver = Receiver::new(NetworkSettings::from_table(BITCOIN, keys).unwrap(), None);
+    let (settings, state) =
+        (NetworkSettings::from_table(BITCOIN, keys).unwrap(), tempfile::tempdir().unwrap());
+    let receiver = Receiver::new(settings.clone(), Some(state.path()));
     let refusal = receiver.node().verifier(&Wanted::default()).await.err().unwrap();
     assert!(matches!(&refusal, NodeError::Unavailable(why) if why.contains("less work")), "{refusal}");
+
+    let restarted = Receiver::new(settings, Some(state.path()));
+    for receiver in [receiver, restarted] {
+        let offline = receiver.networks.all()[0].network.offline_verifier().unwrap();
+        assert_eq!(offline.anchor_source(), "no mainnet headers from earlier syncs");
+    }
 }
