@@ -64,6 +64,7 @@ struct Status {
 
 #[derive(Deserialize)]
 struct Outspend {
+    spent: bool,
     txid: Option<Txid>,
     status: Option<Status>,
 }
@@ -130,9 +131,12 @@ impl Esplora {
     async fn spender(&self, outpoint: OutPoint) -> Result<Option<Placed>, NodeError> {
         let outspend =
             self.json::<Outspend>(format!("tx/{}/outspend/{}", outpoint.txid, outpoint.vout)).await;
-        Ok(unless_refused(outspend, &[NOT_FOUND])?.and_then(|outspend| {
-            Some(Placed { txid: outspend.txid?, block: outspend.status.and_then(|status| status.block_hash) })
-        }))
+        let Some(Outspend { spent: true, txid, status }) = unless_refused(outspend, &[NOT_FOUND])? else {
+            return Ok(None);
+        };
+        let txid =
+            txid.ok_or_else(|| NodeError::Unavailable(format!("the transaction that spent {outpoint}")))?;
+        Ok(Some(Placed { txid, block: status.and_then(|status| status.block_hash) }))
     }
 
     async fn coin(&self, utxo: Utxo, script: &ScriptBuf, ours: &[ScriptBuf]) -> Result<Coin, NodeError> {

@@ -105,6 +105,14 @@ async fn a_lying_server_gives_no_verdict_and_sets_no_absurd_fee() {
         let refusal = world.sealer().mint().await.unwrap_err().to_string();
         assert!(refusal.contains(named), "{refusal}");
     }
+    let nameless: Lie = |path, reply| {
+        if let [.., "outspend", _] = path {
+            *reply = json!({ "spent": true })
+        }
+    };
+    esplora.tell(Some(nameless)).await;
+    let status = world.sealer().status(&[world.stage.sealed(&issued)]).await;
+    assert!(matches!(status, Err(NodeError::Unavailable(_))), "a spent seal is not open: {status:?}");
     esplora.tell(None).await;
     assert_eq!(Receiver::new(esplora.settings(), None).online(&history).await, "accepted");
 }
