@@ -9,7 +9,10 @@ use semel_core::{Message, OpId, Record, RightId, Seal, SealSecret};
 use semel_engine::{ReasonCode, reason::*};
 
 use super::*;
-use crate::reason::{SEAL_NOT_SPENT, SPLIT_CLOSING};
+use crate::reason::{
+    AMBIGUOUS_TRANSACTION, BAD_BRANCH, COINBASE_CLOSING, NOT_A_COINBASE, SEAL_NOT_SPENT, SPLIT_CLOSING,
+    WRONG_DEPTH, WRONG_INDEX,
+};
 
 const MESSAGE: Message = Message(Hash::new([7; 32]));
 
@@ -31,6 +34,11 @@ fn chain_of(roots: impl IntoIterator<Item = TxMerkleNode>) -> HeaderChain {
 /// Genesis, then one block for each byte.
 pub(crate) fn regtest_chain(blocks: &[u8]) -> HeaderChain {
     chain_of(blocks.iter().map(|byte| TxMerkleNode::from_byte_array([*byte; 32])))
+}
+
+/// A verifier that asks for two confirmations.
+fn verifier_of(chain: HeaderChain) -> BitcoinVerifier {
+    BitcoinVerifier::new(Arc::new(chain), NonZeroU32::new(2).unwrap(), "a test")
 }
 
 fn coin(byte: u8) -> OutPoint {
@@ -59,7 +67,7 @@ fn mine<const N: usize>(transactions: [&Transaction; N]) -> (BitcoinVerifier, [V
         let block = evidence::block(roots.len() as u32, &coinbase, &first.siblings);
         vec![evidence::transaction(transaction), evidence::position(&own), block]
     });
-    (BitcoinVerifier::new(Arc::new(chain_of(roots)), NonZeroU32::new(2).unwrap(), "a test"), evidence)
+    (verifier_of(chain_of(roots)), evidence)
 }
 
 type Asked<'a> = (u8, Locator, &'a [Record], Option<&'a [Record]>);
@@ -141,8 +149,87 @@ fn a_closing_is_pending_until_it_is_deep_enough_in_the_receivers_own_chain() {
         id: as_shown(verifier.headers.hash_at(height).unwrap()),
     };
     assert!(verifier.still_trusts(&anchor(1), EvidenceLevel::Proven));
+    assert!(!verifier.still_trusts(&anchor(1), EvidenceLevel::Attested));
     assert!(!verifier.still_trusts(&anchor(2), EvidenceLevel::Proven));
+    assert!(!verifier.still_trusts(&Anchor { height: 1, ..anchor(0) }, EvidenceLevel::Proven));
     assert!(!verifier.still_trusts(&Anchor { height: 1 << 32 | 1, ..anchor(1) }, EvidenceLevel::Proven));
+}
+
+#[test]
+fn a_height_with_no_header_says_what_would_bring_one() {
+    let checkpoint = Checkpoint { height: 5, ..Params::regtest().genesis() };
+    let verifier = verifier_of(HeaderChain::from_checkpoint(Params::regtest(), checkpoint).unwrap());
+    for (height, remedy) in [(4, "an earlier checkpoint"), (5, "sync the headers"), (6, "sync the headers")] {
+        let reason = verifier.anchor(height, &[0; 32]).unwrap_err();
+        assert!(reason.code == UNKNOWN_ANCHOR && reason.message.contains(remedy), "{reason}");
+    }
+    assert_eq!(verifier.anchor_source(), "no regtest headers from a test");
+}
+
+#[test]
+fn a_closing_spends_the_very_output_that_is_the_seal() {
+    let (verifier, [records, _]) = mine([&closing(&[coin(1), coin(3)]), &closing(&[coin(4)])]);
+    for (seal, verdict) in [
+        (coin(1), Ok(1)),
+        (coin(3), Ok(1)),
+        (coin(2), Err(SEAL_NOT_SPENT)),
+        (OutPoint { vout: 0, ..coin(1) }, Err(SEAL_NOT_SPENT)),
+    ] {
+        assert_eq!(check(&verifier, &[(0, Locator::Outpoint(seal), &records[..], None)]), [verdict]);
+    }
+}
+
+#[test]
+fn each_fault_in_one_record_has_its_code() {
+    let sized = |spent: OutPoint, bytes: usize| transaction(&[spent], &[vec![0x51; bytes - 60].as_slice()]);
+    let (spend, coinbase) = (closing(&[coin(1)]), sized(OutPoint::null(), 61));
+    // The closing is the last of three, so the tree pairs it with a copy of itself.
+    let tree = MerkleTree::new(&[coinbase.compute_txid(), coin(8).txid, spend.compute_txid()]);
+    let [first, own] = [0, 2].map(|index| tree.branch(index).unwrap());
+    let verifier =
+        verifier_of(chain_of([own.root(spend.compute_txid()).unwrap(), TxMerkleNode::all_zeros()]));
+
+    let position = |index: u32, siblings: &[[u8; 32]]| {
+        evidence::position(&Branch { index, siblings: siblings.to_vec() })
+    };
+    let led_by = |coinbase: &Transaction| evidence::block(1, coinbase, &first.siblings);
+    let good = [evidence::transaction(&spend), evidence::position(&own), led_by(&coinbase)];
+    let with = |place: usize, record: Record| {
+        let mut records = good.clone();
+        records[place] = record;
+        check(&verifier, &[(0, Locator::Outpoint(coin(1)), &records[..], None)])
+    };
+    let (low, high) = (own.siblings[0], own.siblings[1]);
+    for (name, place, record, code) in [
+        ("63-byte closing", 0, evidence::transaction(&sized(coin(1), 63)), BAD_BRANCH),
+        ("64-byte closing", 0, evidence::transaction(&sized(coin(1), 64)), AMBIGUOUS_TRANSACTION),
+        ("65-byte closing", 0, evidence::transaction(&sized(coin(1), 65)), BAD_BRANCH),
+        ("coinbase as closing", 0, evidence::transaction(&coinbase), COINBASE_CLOSING),
+        ("index of the coinbase", 1, position(0, &[low, high]), WRONG_INDEX),
+        ("index of the padding", 1, position(3, &[low, high]), WRONG_INDEX),
+        ("index outside the tree", 1, position(6, &[low, high]), WRONG_INDEX),
+        ("too shallow", 1, position(1, &[high]), WRONG_DEPTH),
+        ("too deep", 1, position(2, &[low, high, [0; 32]]), WRONG_DEPTH),
+        ("deepest branch", 1, position(u32::MAX, &[[0; 32]; 32]), WRONG_DEPTH),
+        ("other sibling", 1, position(2, &[low, [0; 32]]), BAD_BRANCH),
+        ("false coinbase", 2, led_by(&spend), NOT_A_COINBASE),
+        ("64-byte coinbase", 2, led_by(&sized(OutPoint::null(), 64)), AMBIGUOUS_TRANSACTION),
+        ("other coinbase", 2, led_by(&sized(OutPoint::null(), 65)), BAD_BRANCH),
+        ("deepest block", 2, evidence::block(1, &coinbase, &[[0; 32]; 32]), WRONG_DEPTH),
+        ("block past that", 2, evidence::block(1, &coinbase, &[[0; 32]; 33]), MALFORMED_EVIDENCE),
+        ("other height", 2, evidence::block(2, &coinbase, &first.siblings), UNKNOWN_ANCHOR),
+    ] {
+        assert_eq!(with(place, record), [Err(code)], "{name}");
+    }
+    for (place, record) in good.iter().enumerate() {
+        assert_eq!(with(place, record.clone()), [Ok(1)]);
+        let (mut retagged, mut longer) = (record.bytes().to_vec(), record.bytes().to_vec());
+        retagged[0] = 0;
+        longer.push(0);
+        for bytes in [retagged, longer] {
+            assert_eq!(with(place, Record::new(bytes)), [Err(MALFORMED_EVIDENCE)], "record {place}");
+        }
+    }
 }
 
 #[test]
@@ -170,11 +257,16 @@ fn a_relative_seal_is_rejected_only_when_both_transactions_are_final() {
 #[test]
 fn two_transactions_are_at_odds_only_if_both_are_final_closings_of_one_transition() {
     let [first, second] = [1, 2].map(|byte| Locator::Outpoint(coin(byte)));
-    let (verifier, [one, two, shallow]) =
-        mine([&closing(&[coin(1)]), &closing(&[coin(2)]), &closing(&[coin(2)])]);
-    for (operation, evidence, verdict) in
-        [(0, &two, Err(SPLIT_CLOSING)), (1, &two, Ok(2)), (0, &shallow, Err(NOT_FINAL))]
-    {
+    let (of_both, of_second) = (closing(&[coin(1), coin(2)]), closing(&[coin(2)]));
+    let without_message = transaction(&[coin(2)], &[&[0x51]]);
+    let (verifier, [one, two, silent, shallow]) = mine([&of_both, &of_second, &without_message, &of_second]);
+    for (operation, evidence, verdict) in [
+        (0, &one, Ok(1)),
+        (0, &two, Err(SPLIT_CLOSING)),
+        (1, &two, Ok(2)),
+        (0, &silent, Ok(3)),
+        (0, &shallow, Err(NOT_FINAL)),
+    ] {
         let verdicts = check(&verifier, &[(0, first, &one, None), (operation, second, evidence, None)]);
         assert_eq!(verdicts, [Ok(1), verdict]);
     }
@@ -185,6 +277,7 @@ fn evidence_has_one_form() {
     let mut spend = closing(&[coin(1)]);
     let (verifier, [good, _]) = mine([&spend, &closing(&[coin(2)])]);
     spend.input[0].witness = Witness::from_slice(&[ScriptBuf::new()]);
+    assert_eq!(evidence::transaction(&spend), good[0]);
     let with_witness = Record::new([&[1], &serialize(&spend)[..]].concat());
     let too_deep = evidence::position(&Branch { index: 1, siblings: vec![[0; 32]; 33] });
     let [transaction, position, block] = [&good[0], &good[1], &good[2]];

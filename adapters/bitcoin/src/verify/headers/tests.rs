@@ -53,6 +53,11 @@ fn a_retarget_follows_the_timespan_within_a_factor_of_four_and_the_networks_limi
 }
 
 #[test]
+fn a_retarget_measures_the_2015_intervals_of_the_last_period() {
+    assert_eq!(next(Bitcoin, &steady(4032, BITS), TIME + 2 * PERIOD, 0x1b03_ff7d), Ok(()));
+}
+
+#[test]
 fn a_period_that_ends_before_it_starts_counts_as_the_shortest() {
     let mut earlier = period(0, BITS);
     earlier[0] = header(TIME + 5000, BITS);
@@ -106,6 +111,7 @@ fn old_versions_are_refused_from_their_heights() {
     for (network, height, version, verdict) in [
         (Bitcoin, 227_930, 1, Ok(())),
         (Bitcoin, 227_931, 1, Err(ObsoleteVersion { least: 2 })),
+        (Bitcoin, 363_724, 2, Ok(())),
         (Bitcoin, 363_725, 2, Err(ObsoleteVersion { least: 3 })),
         (Bitcoin, 388_380, 3, Ok(())),
         (Bitcoin, 388_381, 3, Err(ObsoleteVersion { least: 4 })),
@@ -120,7 +126,11 @@ fn old_versions_are_refused_from_their_heights() {
 #[test]
 fn a_checkpoint_starts_a_period_and_has_a_possible_difficulty() {
     assert!(can_start_at(Bitcoin, START) && !can_start_at(Bitcoin, START + 1));
-    assert!(can_start_at(Regtest, 7) && !can_start_at(Regtest, u32::MAX));
+    assert!(can_start_at(Regtest, (1 << 31) - 1) && !can_start_at(Regtest, 1 << 31));
+    assert_eq!(
+        check_first(Regtest, &header(TIME, BITS)),
+        Err(WrongDifficulty { found: BITS, expected: 0x207f_ffff })
+    );
     assert_eq!(check_first(Bitcoin, &header(TIME, BITS)), Ok(()));
     for bits in [0x1d01_0000, 0x207f_ffff, 0x1b80_0001, 0xff12_3456] {
         assert!(matches!(check_first(Bitcoin, &header(TIME, bits)), Err(WrongDifficulty { .. })), "{bits:x}");
@@ -149,6 +159,34 @@ fn work_outweighs_length() {
     let with = |headers: Vec<RawHeader>| HeaderChain { headers, ..regtest_chain(&[]) };
     let (hard, long) = (with(steady(2, BITS)), with(steady(1000, EASIEST)));
     assert!(hard.outweighs(&long) && !long.outweighs(&hard) && !hard.outweighs(&hard));
+}
+
+#[test]
+fn rival_branches_are_weighed_from_their_fork() {
+    let [trunk, short, long, rival] =
+        [regtest_chain(&[1]), regtest_chain(&[1, 2]), regtest_chain(&[1, 2, 3]), regtest_chain(&[1, 4, 5])];
+    assert_eq!([&trunk, &short, &long, &rival].map(|other| long.shared_count(other)), [2, 3, 4, 2]);
+    assert_eq!(
+        [&trunk, &short, &long, &rival].map(|other| long.outweighs(other)),
+        [true, true, false, false]
+    );
+    assert!(rival.outweighs(&short) && !short.outweighs(&rival));
+    assert_eq!(format!("{:x}", long.work()).trim_start_matches('0'), "8", "a regtest block's work is 2");
+}
+
+#[test]
+fn a_chain_from_a_checkpoint_knows_the_heights_from_there_to_its_tip() {
+    let whole = regtest_chain(&[1, 2, 3]);
+    let checkpoint = Checkpoint { height: 2, hash: whole.hash_at(2).unwrap() };
+    let unfit = HeaderChain::from_checkpoint(Params::mainnet(), checkpoint).unwrap_err();
+    assert_eq!(unfit, HeaderError { height: 2, fault: UnfitCheckpoint });
+
+    let mut chain = HeaderChain::from_checkpoint(Params::regtest(), checkpoint).unwrap();
+    assert_eq!((chain.tip_height(), chain.hash_at(2)), (None, None));
+    chain.extend(&whole.as_bytes()[2 * HEADER_BYTES..]).unwrap();
+    let hash = |height: usize| Some(BlockHash::hash(&whole.headers[height]));
+    assert_eq!([1, 2, 3, 4].map(|height| chain.hash_at(height)), [None, hash(2), hash(3), None]);
+    assert_eq!((chain.tip_height(), chain.merkle_root_at(3)), (Some(3), Some(&[3; 32])));
 }
 
 #[test]
