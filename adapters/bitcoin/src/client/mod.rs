@@ -11,7 +11,7 @@ mod sync;
 
 use std::{num::NonZeroU32, sync::Arc};
 
-pub use sealer::{BitcoinSealer, MAX_RELATIVE_OUTPUT, PsbtError, finish_closing};
+pub use sealer::{BitcoinSealer, PsbtError, finish_closing};
 use semel_core::{NetworkId, Record};
 use semel_engine::{
     adapter::{Adapter, Claim, Context, Network, Node, NodeError, Sealer, Verifier, Wanted, async_trait},

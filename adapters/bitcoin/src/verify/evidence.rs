@@ -51,7 +51,7 @@ pub fn message_script(message: &Message) -> ScriptBuf {
 }
 
 /// What a transaction closes its inputs over: its first `OP_RETURN` output, if that is one 32-byte push.
-pub fn message_of(transaction: &Transaction) -> Option<Message> {
+pub(crate) fn message_of(transaction: &Transaction) -> Option<Message> {
     let first = transaction.output.iter().find(|output| output.script_pubkey.is_op_return())?;
     let pushed = first.script_pubkey.as_bytes().strip_prefix(&MESSAGE_PREFIX)?;
     Some(Message(Hash::new(pushed.try_into().ok()?)))

@@ -17,9 +17,6 @@ pub struct Params {
 }
 
 impl Params {
-    /// The blocks from one change of difficulty to the next.
-    pub const RETARGET_INTERVAL: u32 = 2016;
-
     /// The network with real value.
     pub fn mainnet() -> Self {
         Self::new(Network::Bitcoin, None)

@@ -9,7 +9,7 @@ use semel_engine::adapter::{NodeError, RelativeOutput};
 use crate::verify::evidence::message_script;
 
 /// The highest output number that a relative seal may ask for. The payer funds every output below it.
-pub const MAX_RELATIVE_OUTPUT: u32 = 31;
+const MAX_RELATIVE_OUTPUT: u32 = 31;
 
 /// The least that nodes relay in a taproot output.
 pub(super) const SEAL_VALUE: Amount = Amount::from_sat(330);

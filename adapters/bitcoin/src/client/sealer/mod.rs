@@ -10,7 +10,6 @@ use std::{fs::File, path::PathBuf, sync::Arc};
 
 use bitcoin::{FeeRate, Network, OutPoint, Transaction};
 use futures_util::future::{try_join, try_join3};
-pub use layout::MAX_RELATIVE_OUTPUT;
 use semel_engine::adapter::{
     ClosingRequest, Context, Funds, NewSeal, NodeError, RelativeOutput, SealStatus, SealedRight, Sealer,
     SignedClosing, async_trait,

@@ -2,9 +2,10 @@
 
 use bitcoin::{CompactTarget, Network, Target};
 
-use super::{Fields, HeaderFault, Params, RawHeader};
+use super::{Fields, HeaderFault, RawHeader};
 
-const INTERVAL: u32 = Params::RETARGET_INTERVAL;
+/// The blocks from one change of difficulty to the next.
+const INTERVAL: u32 = 2016;
 const MEDIAN_SPAN: u32 = 11;
 /// On testnet4, a block later than this after its parent has the least difficulty.
 const LATE_BLOCK_SECONDS: u32 = 20 * 60;
