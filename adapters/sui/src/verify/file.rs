@@ -4,8 +4,9 @@ use std::collections::HashMap;
 
 use semel_engine::{Reason, reason::MALFORMED};
 use sui_sdk_types::{
-    CheckpointData, CheckpointTransaction, CheckpointTransactionInfo, ObjectChange, SignedCheckpointSummary,
-    TransactionEvents, ValidatorAggregatedSignature, ValidatorCommittee,
+    Address, CheckpointData, CheckpointTransaction, CheckpointTransactionInfo, Digest, Object, ObjectChange,
+    SignedCheckpointSummary, TransactionEffects, TransactionEvents, ValidatorAggregatedSignature,
+    ValidatorCommittee,
 };
 
 use crate::reason::{
@@ -65,7 +66,7 @@ impl SignedCheckpoint {
     }
 
     /// Whether it is the last of its epoch.
-    pub fn ends_epoch(&self) -> bool {
+    pub(super) fn ends_epoch(&self) -> bool {
         self.signed.checkpoint.end_of_epoch_data.is_some()
     }
 
@@ -140,10 +141,27 @@ fn check_transaction(
     Ok(())
 }
 
-/// Checks each object whose digest the effects give. Those of version 1 give none for inputs.
+/// Checks each object whose digest the effects give.
 fn objects_match(found: &CheckpointTransaction) -> bool {
-    let (mut before, mut after) = (HashMap::new(), HashMap::new());
-    for change in found.effects.object_changes() {
+    let digests = |objects: &[Object]| -> ObjectDigests {
+        objects.iter().map(|object| (object.object_id(), object.digest())).collect()
+    };
+    let ((before, after), inputs) = (before_and_after(&found.effects), digests(&found.input_objects));
+    digests(&found.output_objects) == after
+        && before.iter().all(|(id, digest)| inputs.get(id) == Some(digest))
+}
+
+type ObjectDigests = HashMap<Address, Digest>;
+
+fn before_and_after(effects: &TransactionEffects) -> (ObjectDigests, ObjectDigests) {
+    let (mut before, mut after) = (ObjectDigests::new(), ObjectDigests::new());
+    // These give no digests for inputs, and `object_changes` takes quadratic time on them.
+    if let TransactionEffects::V1(effects) = effects {
+        let written = effects.created.iter().chain(&effects.mutated).chain(&effects.unwrapped);
+        after.extend(written.map(|object| (*object.reference.object_id(), *object.reference.digest())));
+        return (before, after);
+    }
+    for change in effects.object_changes() {
         if let ObjectChange::Mutated { input_digest: Some(digest), .. }
         | ObjectChange::Deleted { input_digest: Some(digest), .. }
         | ObjectChange::Wrapped { input_digest: Some(digest), .. } = change
@@ -157,10 +175,48 @@ fn objects_match(found: &CheckpointTransaction) -> bool {
             after.insert(*change.object_id(), *output_digest);
         }
     }
-    let digests = |objects: &[sui_sdk_types::Object]| -> HashMap<_, _> {
-        objects.iter().map(|object| (object.object_id(), object.digest())).collect()
+    (before, after)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use sui_sdk_types::{
+        ExecutionStatus, GasCostSummary, ModifiedAtVersion, ObjectReference, ObjectReferenceWithOwner, Owner,
+        TransactionEffectsV1,
     };
-    let inputs = digests(&found.input_objects);
-    digests(&found.output_objects) == after
-        && before.iter().all(|(id, digest)| inputs.get(id) == Some(digest))
+
+    use super::*;
+
+    #[test]
+    fn long_version_1_effects_are_read_in_linear_time() {
+        const MANY: usize = 200_000;
+        let reference = |byte: u8| ObjectReference::new(Address::new([byte; 32]), 1, Digest::new([byte; 32]));
+        let written =
+            |byte: u8| ObjectReferenceWithOwner { reference: reference(byte), owner: Owner::Immutable };
+        let effects = TransactionEffectsV1 {
+            status: ExecutionStatus::Success,
+            epoch: 0,
+            gas_used: GasCostSummary::default(),
+            modified_at_versions: vec![ModifiedAtVersion { object_id: Address::ZERO, version: 0 }; MANY],
+            consensus_objects: Vec::new(),
+            transaction_digest: Digest::ZERO,
+            created: vec![written(1)],
+            mutated: vec![written(2)],
+            unwrapped: vec![written(3)],
+            deleted: vec![reference(4); MANY],
+            unwrapped_then_deleted: Vec::new(),
+            wrapped: Vec::new(),
+            gas_object: written(2),
+            events_digest: None,
+            dependencies: Vec::new(),
+        };
+        let started = Instant::now();
+        let (before, after) = before_and_after(&TransactionEffects::V1(effects.into()));
+        assert!(started.elapsed() < Duration::from_secs(5));
+        assert!(before.is_empty());
+        let expected = [1u8, 2, 3].map(|byte| (Address::new([byte; 32]), Digest::new([byte; 32])));
+        assert_eq!(after, ObjectDigests::from(expected));
+    }
 }
