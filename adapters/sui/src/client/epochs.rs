@@ -114,13 +114,13 @@ impl Epochs {
             self.take_all(fetched.into_iter().flatten().map(Ok))
                 .map_err(|reason| NodeError::BadReply(format!("its committee handover fails: {reason}")))?;
             failure.transpose()?;
+            if self.known().latest() < end {
+                return Err(NodeError::BadReply(format!("its handovers do not reach epoch {end}")));
+            }
             if epoch - start > EPOCHS_AT_ONCE as u64 {
                 let task = "sui committees".into();
                 self.context.notify(Event::Progress { task, done: end - start, total: epoch - start });
             }
-        }
-        if self.known().latest() < epoch {
-            return Err(NodeError::BadReply(format!("its handovers do not reach epoch {epoch}")));
         }
         Ok(())
     }
