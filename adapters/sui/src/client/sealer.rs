@@ -15,6 +15,7 @@ use super::{
     closing,
     gather::{self, distinct},
     keys::Account,
+    package,
     payer::Payer,
     transactions::{call, is_owned, transfer},
 };
@@ -66,6 +67,8 @@ impl Sealer for SuiSealer {
     async fn mint(&self) -> Result<NewSeal, NodeError> {
         let (rpc, owner) = (&self.payer.rpc, self.owner.address);
         let (_, price) = tokio::try_join!(rpc.tip_of(&self.deployment), rpc.reference_gas_price())?;
+        // Settings can be copied or edited with no check, and other code could close over another message.
+        package::check(rpc, &self.deployment).await?;
         let reserve = closing::budget(price.saturating_mul(RESERVE_MARGIN), 1);
         let program = ProgrammableTransaction {
             inputs: vec![Input::Pure(owner.as_bytes().into()), Input::Pure(reserve.to_le_bytes().into())],

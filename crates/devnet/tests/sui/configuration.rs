@@ -58,6 +58,9 @@ async fn an_upgradeable_package_is_refused() {
         changes.find(|change| matches!(change, ObjectChange::Created { output_owner: Owner::Immutable, .. }));
     let settings = with(&simulator, "package", copy.unwrap().object_id().to_string());
     assert!(refusal(&settings).await.contains("may be upgradeable"));
+
+    let sealer = open(&settings).node().unwrap().sealer(&[1; 64]).unwrap();
+    assert!(matches!(sealer.mint().await, Err(NodeError::WrongNetwork(_))), "no seal is minted in it");
 }
 
 /// The upgrade could have added a function that forges the receipt.
