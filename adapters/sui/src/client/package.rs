@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use bip39::Mnemonic;
 use semel_core::{Hash, text::from_hex};
 use semel_engine::{adapter::NodeError, settings::NetworkSettings};
 use sui_sdk_types::{Address, Argument, Command, Input, ObjectData, ProgrammableTransaction, Publish};
+use zeroize::Zeroizing;
 
 use super::{
     payer::Payer,
@@ -56,6 +58,8 @@ pub(super) async fn check(rpc: &Rpc, deployment: &Deployment) -> Result<(), Node
 /// Publishes the seal package. The publisher keeps no power over it.
 pub struct Publisher {
     rpc_url: String,
+    /// The chain that the node must be on, if one was named.
+    genesis: Option<Hash>,
     payer: Payer,
 }
 
@@ -64,8 +68,23 @@ impl Publisher {
     pub fn new(rpc_url: &str, seed: &[u8; 64]) -> Result<Self, NodeError> {
         Ok(Self {
             rpc_url: rpc_url.into(),
+            genesis: None,
             payer: Payer::new(Arc::new(Rpc::new(rpc_url)?), seed, Arc::default()),
         })
+    }
+
+    /// Pays from the fee account of a seed phrase, through the `rpc_url` of settings that need no other key.
+    /// If they have a `genesis`, it publishes on no other chain.
+    pub fn from_settings(network: &NetworkSettings, phrase: &str) -> Result<Self, NodeError> {
+        let invalid = |problem: String| NodeError::Local(network.error(problem).to_string());
+        let text = |key: &str| network.keys.get(key).map(|value| value.as_str().unwrap_or_default());
+        let genesis = text("genesis").map(settings::read_genesis).transpose().map_err(invalid)?;
+        let mnemonic = Mnemonic::parse(Zeroizing::new(phrase.to_lowercase()).as_str())
+            .map_err(|error| NodeError::Local(format!("the seed phrase is not valid: {error}")))?;
+        let seed = Zeroizing::new(mnemonic.to_seed(""));
+        let publisher = Self::new(text("rpc_url").unwrap_or_default(), &seed)
+            .map_err(|error| invalid(format!("`rpc_url`: {error}")))?;
+        Ok(Self { genesis, ..publisher })
     }
 
     /// The address that pays. It needs 0.05 SUI, of which it spends only part.
@@ -75,6 +94,9 @@ impl Publisher {
 
     /// Publishes the package and destroys its upgrade capability, in two transactions, and returns its id.
     pub async fn publish(&self) -> Result<Hash, NodeError> {
+        if let Some(genesis) = self.genesis {
+            self.payer.rpc.tip_on(genesis).await?;
+        }
         let price = self.payer.rpc.reference_gas_price().await?;
         let (modules, dependencies) = (vec![module_at(Address::ZERO)?], vec![STANDARD_LIBRARY, Address::TWO]);
         let publish = ProgrammableTransaction {

@@ -42,14 +42,8 @@ struct Member {
 
 impl Keys {
     pub(super) fn deployment(&self) -> Result<Deployment, String> {
-        let base58 = Digest::from_base58(self.genesis.trim()).ok();
-        // The parser pads a short digest, which would hide a value that was cut off.
-        let base58 = base58.filter(|digest| digest.to_base58() == self.genesis.trim());
-        let genesis = (self.genesis.parse().ok())
-            .or(base58.map(|digest| Hash::new(digest.into_inner())))
-            .ok_or("`genesis`: expected the whole digest of checkpoint 0, in base58 or hex")?;
         Ok(Deployment {
-            genesis,
+            genesis: read_genesis(&self.genesis)?,
             package: self.package.parse().map_err(|error| format!("`package`: {error}"))?,
         })
     }
@@ -87,6 +81,14 @@ impl Committee {
         let members = self.members.iter().enumerate().map(member).collect::<Result<Vec<_>, _>>()?;
         Committees::new(self.epoch, members).map_err(|reason| reason.to_string())
     }
+}
+
+pub(super) fn read_genesis(text: &str) -> Result<Hash, String> {
+    // The parser pads a short digest, which would hide a value that was cut off.
+    let base58 = Digest::from_base58(text.trim()).ok().filter(|digest| digest.to_base58() == text.trim());
+    (text.parse::<Hash>().ok())
+        .or(base58.map(|digest| Hash::new(digest.into_inner())))
+        .ok_or_else(|| "`genesis`: expected the whole digest of checkpoint 0, in base58 or hex".into())
 }
 
 /// Settings that reach `deployment` through this node, and trust `committee`.

@@ -1,20 +1,27 @@
 use std::{
     env,
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::{Duration, Instant},
 };
 
-use semel_engine::{adapter::NodeError, settings::NetworkSettings};
+use semel_core::text::printable;
+use semel_engine::{
+    adapter::{Adapter, Context, NodeError},
+    settings::{NetworkSettings, Settings},
+};
 use semel_ethereum::{B256, Client, Key};
+use semel_sui::{Publisher, SuiAdapter};
 use serde_json::{Value, json};
 use zeroize::Zeroizing;
 
 use crate::{
+    files,
     output::{CommandResult, Failure, Outcome, Status},
-    shell::Shell,
+    shell::{NETWORKS_FILE, Shell},
 };
 
 const FUNDING_KEY: &str = "SEMEL_FUNDING_KEY";
+const FUNDING_PHRASE: &str = "SEMEL_FUNDING_PHRASE";
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 #[derive(clap::Subcommand)]
@@ -26,9 +33,10 @@ pub(crate) enum Command {
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Contract {
-    /// Deploy the registry on an Ethereum network, unless it is there already
+    /// Deploy the registry on Ethereum or the seal package on Sui, unless it is there already
     #[command(
-        after_help = "The private key in SEMEL_FUNDING_KEY (hex) pays the fee. It gains no power over the registry."
+        after_help = "On Ethereum the private key in SEMEL_FUNDING_KEY (hex) pays the fee, and on Sui the \
+                      seed phrase in SEMEL_FUNDING_PHRASE. The payer gains no power over the contract."
     )]
     Deploy(Deploy),
 }
@@ -41,7 +49,7 @@ pub(crate) struct Deploy {
     /// The settings file [default: the wallet's networks.toml]
     #[arg(long, visible_alias = "networks", env = "SEMEL_TRUST", value_name = "FILE")]
     trust: Option<PathBuf>,
-    /// How long to wait for the transaction to be included
+    /// How long to wait for an Ethereum transaction to be included
     #[arg(long, value_name = "SECONDS", default_value_t = 300)]
     wait: u64,
 }
@@ -55,7 +63,43 @@ impl Command {
 
 impl Deploy {
     async fn run(self, shell: &Shell) -> CommandResult {
-        let client = Client::from_settings(&self.settings(shell)?).map_err(Failure::settings)?;
+        let (settings, folder) = self.settings(shell)?;
+        match settings.chain.as_str() {
+            semel_ethereum::CHAIN => self.on_ethereum(&settings, shell).await,
+            "sui" if settings.keys.contains_key("package") => check_on_sui(&settings, &folder).await,
+            "sui" => publish_on_sui(&settings).await,
+            "bitcoin" => Err(Failure::usage("Bitcoin needs no contract; see docs/chains/bitcoin.md")),
+            "aptos" => Err(Failure::usage(
+                "the Aptos module is published with Aptos's own tools; see docs/chains/aptos.md",
+            )),
+            chain => Err(Failure::settings(settings.error(format!("unknown chain `{chain}`")))),
+        }
+    }
+
+    /// The network's table and its file's folder. No adapter reads it here, since it may lack the contract.
+    fn settings(&self, shell: &Shell) -> Result<(NetworkSettings, PathBuf), Failure> {
+        let none = || Failure::usage("no network is configured; name a settings file with --networks");
+        let of_wallet = shell.home().ok().map(|home| home.join(NETWORKS_FILE)).filter(|path| path.exists());
+        let path = self.trust.clone().or(of_wallet).ok_or_else(none)?;
+        let settings = Settings::parse(&files::read(&path)?)
+            .map_err(|error| Failure::settings(format!("{}: {error}", path.display())))?;
+        let (networks, name) = (&settings.networks, &self.on);
+        let named =
+            networks.iter().find(|network| network.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
+                let names: Vec<_> = networks.iter().map(|network| network.name.as_str()).collect();
+                match names.as_slice() {
+                    [] => none(),
+                    _ => Failure::usage(format!(
+                        "no network is named `{name}`; the settings have {}",
+                        names.join(", ")
+                    )),
+                }
+            })?;
+        Ok((named.clone(), path.parent().unwrap_or(Path::new(".")).to_path_buf()))
+    }
+
+    async fn on_ethereum(&self, settings: &NetworkSettings, shell: &Shell) -> CommandResult {
+        let client = Client::from_settings(settings).map_err(Failure::settings)?;
         let mut transaction = None;
         if !client.is_deployed().await.map_err(node_failure)? {
             transaction = client.deploy(&funding_key()?).await.map_err(node_failure)?;
@@ -81,25 +125,6 @@ impl Deploy {
         Ok(Outcome::done(json, text, registry.address()).with_status(status))
     }
 
-    fn settings(&self, shell: &Shell) -> Result<NetworkSettings, Failure> {
-        let (networks, name) = (shell.networks(self.trust.as_deref())?, &self.on);
-        let followed = networks.named(name).ok_or_else(|| {
-            let names: Vec<_> =
-                networks.all().iter().map(|followed| followed.settings.name.as_str()).collect();
-            Failure::usage(match names.as_slice() {
-                [] => "no network is configured; name a settings file with --networks".into(),
-                _ => format!("no network is named `{name}`; the settings have {}", names.join(", ")),
-            })
-        })?;
-        match followed.settings.chain.as_str() {
-            semel_ethereum::CHAIN => Ok(followed.settings.clone()),
-            "bitcoin" => Err(Failure::usage("Bitcoin needs no contract; see docs/chains/bitcoin.md")),
-            chain => Err(Failure::usage(format!(
-                "the contract for {chain} is published with that chain's own tools; see docs/chains/{chain}.md"
-            ))),
-        }
-    }
-
     /// Whether the registry appeared in time. Someone else's deployment counts too.
     async fn wait_for(&self, client: &Client, hash: B256) -> Result<bool, Failure> {
         let started = Instant::now();
@@ -117,6 +142,37 @@ impl Deploy {
             tokio::time::sleep(POLL_INTERVAL).await;
         }
     }
+}
+
+async fn check_on_sui(settings: &NetworkSettings, folder: &Path) -> CommandResult {
+    let network = SuiAdapter.open(settings, &Context::new(folder)).map_err(Failure::settings)?;
+    let node = network.node().ok_or_else(|| Failure::settings(settings.error("there is no `rpc_url`")))?;
+    node.check_network().await.map_err(node_failure)?;
+    let package = settings.keys.get("package").and_then(toml::Value::as_str).unwrap_or_default();
+    let json = json!({ "status": "already-deployed", "package": package, "settings": "" });
+    Ok(Outcome::done(json, format!("{package} is already deployed"), package))
+}
+
+async fn publish_on_sui(settings: &NetworkSettings) -> CommandResult {
+    let phrase = env::var(FUNDING_PHRASE).map(Zeroizing::new).map_err(|_| {
+        Failure::usage(format!("set {FUNDING_PHRASE} to the seed phrase of the account that pays the fee"))
+    })?;
+    let publisher = Publisher::from_settings(settings, &phrase).map_err(Failure::usage)?;
+    let id = publisher.publish().await.map_err(node_failure)?;
+    let package = format!("0x{id}");
+    let complete = publisher.settings(id).await.map_err(|error| {
+        Failure::new("node-failed", format!("{package} is deployed, but its settings are not known: {error}"))
+    })?;
+
+    // Only what the table lacks: the user's own anchors stand, and a password in `rpc_url` is not printed.
+    let has = |key: &str| {
+        settings.keys.contains_key(key)
+            || (key == "committee" && settings.keys.contains_key("committee_file"))
+    };
+    let lacking = complete.keys.iter().filter(|(key, _)| !has(key.as_str()));
+    let lines = lacking.map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join("\n");
+    let text = format!("deployed {package}; add to [networks.{}]:\n{lines}", printable(&settings.name));
+    Ok(Outcome::done(json!({ "status": "deployed", "package": package, "settings": lines }), text, package))
 }
 
 fn funding_key() -> Result<Key, Failure> {

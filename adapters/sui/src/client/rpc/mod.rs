@@ -127,10 +127,14 @@ impl Rpc {
 
     /// As [`tip`](Self::tip), if the node is on this deployment's chain.
     pub(super) async fn tip_of(&self, deployment: &Deployment) -> Result<Tip, NodeError> {
+        self.tip_on(deployment.genesis).await
+    }
+
+    /// As [`tip`](Self::tip), if the node's chain has this genesis.
+    pub(super) async fn tip_on(&self, genesis: Hash) -> Result<Tip, NodeError> {
         let tip = self.tip().await?;
-        if tip.genesis != deployment.genesis {
-            let [found, expected] =
-                [tip.genesis, deployment.genesis].map(|hash| Digest::new(*hash.as_bytes()));
+        if tip.genesis != genesis {
+            let [found, expected] = [tip.genesis, genesis].map(|hash| Digest::new(*hash.as_bytes()));
             return Err(NodeError::WrongNetwork(format!("its genesis is {found}, not {expected}")));
         }
         Ok(tip)
