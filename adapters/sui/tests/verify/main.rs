@@ -1,8 +1,11 @@
-//! The verifier, on real checkpoints and on committees made here.
+//! The verifier, on real checkpoints, on recorded histories and on committees made here.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
 mod committees;
+#[cfg(feature = "client")]
+mod fixtures;
 mod public_data;
+mod sharing;
 
 use semel_core::{Hash, Message, OpId, Record, RightId, Seal, SealSecret};
 use semel_engine::{
