@@ -38,7 +38,10 @@ pub struct Receipt {
 impl Wallet {
     /// Validates a consignment and stores what it delivers to this wallet. Doing so twice credits once.
     pub async fn accept(&self, consignment: Consignment) -> Result<Receipt> {
-        self.session().await?.accept(consignment).await
+        let mut session = self.session().await?;
+        // A payment that will never be signed must not seem to close the seal that this arrives on.
+        session.recover_unsigned().await?;
+        session.accept(consignment).await
     }
 }
 

@@ -189,12 +189,21 @@ impl Session<'_> {
                     "its seal backs the invoice {invoice}, which is not paid as it asked"
                 )));
             }
-            for neighbour in rights::select(&mut self.db, Which::OnSpot(input.seal.spot)).await? {
+            for mut neighbour in rights::select(&mut self.db, Which::OnSpot(input.seal.spot)).await? {
                 let id = neighbour.id();
-                if !neighbour.state.is_live()
-                    || found.contains(&id)
-                    || inputs.iter().any(|input| input.id() == id)
-                {
+                if found.contains(&id) || inputs.iter().any(|input| input.id() == id) {
+                    continue;
+                }
+                // The closing that it was lost to may have been dropped or cancelled since.
+                if neighbour.state == State::Lost {
+                    let settled = self.settle(neighbour.commitment, neighbour.output.operation).await?;
+                    if let Some(failure) = settled.node_failure() {
+                        let why = format!("the right {id} on the same seal cannot be checked: {failure}");
+                        return Err(reserved(why));
+                    }
+                    neighbour = rights::get(&mut self.db, id).await?;
+                }
+                if !neighbour.state.is_live() {
                     continue;
                 }
                 if neighbour.state == State::Pending {

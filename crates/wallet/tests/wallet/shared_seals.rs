@@ -1,7 +1,7 @@
 //! Closing a seal moves every right on it.
 
 use semel_core::Commitment;
-use semel_wallet::{Invoice, InvoiceRequest, InvoiceStatus, RightStatus, Wallet};
+use semel_wallet::{Invoice, InvoiceRequest, InvoiceStatus, RightStatus, SpendOptions, Wallet};
 
 use crate::world::*;
 
@@ -99,4 +99,40 @@ async fn a_right_that_comes_after_its_seals_closing_was_signed_is_not_held() {
 
     let receipt = holder.accept(late).await.unwrap();
     assert_eq!((receipt.credited, receipt.refusal.unwrap().code.as_str()), (0, "seal-closed"));
+}
+
+#[tokio::test]
+async fn a_right_that_comes_after_an_interrupted_send_is_held_and_carried() {
+    let (world, _) = World::simulated();
+    let ([issuer, other, holder], [tickets, vouchers], to) = paid_once(&world).await;
+    let (late, back) = (world.pay(&other, vouchers, &to, 5).await, invoice(&issuer, SIMULATOR).await);
+    let fails =
+        "CREATE TRIGGER broken BEFORE UPDATE ON payments BEGIN SELECT RAISE(FAIL, 'disk is full'); END";
+    run_sql(&world.path("holder"), fails).await;
+    assert_eq!(code(send(&holder, tickets, &back, 4).await), "storage-failed");
+    run_sql(&world.path("holder"), "DROP TRIGGER broken").await;
+
+    assert_eq!(holder.accept(late).await.unwrap().credited, 5);
+    assert_eq!(issuer.accept(world.pay(&holder, tickets, &back, 4).await).await.unwrap().credited, 4);
+    world.transfer(&holder, &other, vouchers, 5, SIMULATOR).await;
+}
+
+#[tokio::test]
+async fn a_right_that_seemed_lost_to_a_dropped_closing_is_carried() {
+    let (world, simulator) = World::simulated();
+    let ([issuer, other, holder], [tickets, vouchers], to) = paid_once(&world).await;
+    assert_eq!(holder.accept(world.pay(&other, vouchers, &to, 5).await).await.unwrap().credited, 5);
+    let (copy, back) = (world.copy("holder", "copy").await, invoice(&issuer, SIMULATOR).await);
+    let before = simulator.ledger().closed.clone();
+    send(&copy, tickets, &back, 4).await.unwrap();
+    assert!(is_synced(&holder).await);
+    assert_eq!(totals(&holder, vouchers).await, (0, 0));
+    simulator.ledger().closed = before;
+
+    let mut named = SpendOptions::default();
+    named.rights = vec![holder.rights().await.unwrap()[0].id];
+    let payment = holder.relocate(tickets, 4, SIMULATOR, &named).await.unwrap();
+    assert_eq!(payment.carried, 1);
+    world.finish(&holder, &payment).await;
+    world.transfer(&holder, &other, vouchers, 5, SIMULATOR).await;
 }
