@@ -12,6 +12,7 @@ use tempfile::NamedTempFile;
 use crate::{Error, error::Result};
 
 pub(crate) const DATABASE: &str = "wallet.db";
+pub(crate) const JOURNAL: &str = "wallet.db-journal";
 pub(crate) const SETTINGS: &str = "networks.toml";
 pub(crate) const CHAINS: &str = "chains";
 pub(crate) const OUTBOX: &str = "outbox";

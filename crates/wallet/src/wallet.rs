@@ -1,4 +1,4 @@
-use std::{fs, fs::File, path::Path};
+use std::{fs, fs::File, io, path::Path};
 
 use bip39::Mnemonic;
 use semel_core::{Commitment, Genesis, NetworkId, OpId, PublicKey, SecretKey, Terms};
@@ -227,6 +227,12 @@ pub(crate) async fn stage_database(home: &Path, content: &[u8]) -> Result<(File,
     let lock = files::lock(home, || ()).await?;
     if Wallet::exists(home) {
         return Err(Error::WalletExists(home.into()));
+    }
+    // SQLite would play it back into the new database. The one that it belongs to may still need it.
+    let journal = home.join(files::JOURNAL);
+    if journal.exists() {
+        let cause = io::Error::other("it is left from an earlier wallet.db; move it to where that is");
+        return Err(Error::File { path: journal, cause });
     }
     files::create_folder(&home.join(files::CHAINS))?;
     Ok((lock, Staged::new(&home.join(files::DATABASE), content)?))

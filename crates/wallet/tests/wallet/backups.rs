@@ -58,6 +58,20 @@ async fn a_wrong_passphrase_or_a_damaged_backup_changes_nothing() {
 }
 
 #[tokio::test]
+async fn no_wallet_is_made_beside_the_journal_of_another() {
+    let (world, _) = World::simulated();
+    world.wallet("wallet").await.backup(&world.path("backup")).await.unwrap();
+    let backup = fs::read(world.path("backup")).unwrap();
+    fs::create_dir(world.path("crashed")).unwrap();
+    fs::write(world.path("crashed/wallet.db-journal"), "old pages").unwrap();
+
+    assert_eq!(code(Wallet::restore(world.config("crashed"), PASSPHRASE, &backup).await), "file-failed");
+    assert!(!Wallet::exists(&world.path("crashed")));
+    fs::remove_file(world.path("crashed/wallet.db-journal")).unwrap();
+    Wallet::restore(world.config("crashed"), PASSPHRASE, &backup).await.unwrap();
+}
+
+#[tokio::test]
 async fn files_are_private_and_hold_no_secret_in_the_clear() {
     let (world, _) = World::simulated();
     let wallet = world.wallet("wallet").await;
