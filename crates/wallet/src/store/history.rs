@@ -134,7 +134,7 @@ async fn decode_steps(db: &mut Db, commitment: Commitment, rows: &[SqliteRow]) -
     rows.iter().zip(digests).map(decode).collect()
 }
 
-pub(crate) fn parents_of(step: &Step) -> BTreeSet<OpId> {
+fn parents_of(step: &Step) -> BTreeSet<OpId> {
     step.transition().inputs.iter().map(|input| input.operation).collect()
 }
 

@@ -6,7 +6,7 @@ use semel_core::{Commitment, PublicKey, RightId};
 use semel_wallet::{PaymentStatus, RightStatus, Wallet};
 use serde_json::json;
 
-use super::{payment, spend::Spending, unlock, view};
+use super::{arguments, payment, spend::Spending, unlock, view};
 use crate::{
     commands::authority::GrantArgs,
     output::{CommandResult, Failure, Outcome},
@@ -43,7 +43,7 @@ impl Args {
         let clock = unlock::config(shell)?.clock;
         self.to.iter().try_for_each(|delegate| self.grant.spec(*delegate, clock()).map(drop))?;
         let wallet = unlock::open(shell).await?;
-        let commitment = view::commitment(&wallet, &self.commitment).await?;
+        let commitment = arguments::commitment(&wallet, &self.commitment).await?;
         let options = self.spending.options(&wallet).await?;
 
         let right = match self.already_set_aside(&wallet, commitment, &options.rights).await? {

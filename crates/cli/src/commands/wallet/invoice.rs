@@ -6,7 +6,7 @@ use qrcode::{EcLevel, QrCode, render::unicode::Dense1x2};
 use semel_wallet::{Invoice, InvoiceRequest, Wallet};
 use serde_json::json;
 
-use super::{unlock, view};
+use super::{arguments, unlock, view};
 use crate::{
     commands::authority::seconds,
     output::{CommandResult, Failure, Outcome},
@@ -67,13 +67,13 @@ impl Command {
             Self::Create(create) => create.run(&wallet, shell).await,
             Self::List => list(&wallet).await,
             Self::Decode { invoice } => {
-                let invoice = view::pasted("invoice", &invoice)?;
+                let invoice = arguments::pasted("invoice", &invoice)?;
                 let text = view::sheet("invoice", &facts(&wallet, &invoice));
                 Ok(Outcome::done(view::invoice_json(&wallet, &invoice), text, invoice.payee.seal))
             }
             Self::Cancel { id } => {
                 let seals = wallet.invoices().await?.into_iter().map(|own| own.invoice.payee.seal);
-                let id = view::resolve("invoice's id", &id, seals)?;
+                let id = arguments::resolve("invoice's id", &id, seals)?;
                 wallet.cancel_invoice(id).await?;
                 Ok(Outcome::done(json!({ "id": id }), format!("cancelled the invoice {id:.16}"), id))
             }
@@ -85,7 +85,7 @@ impl Create {
     async fn run(self, wallet: &Wallet, shell: &Shell) -> CommandResult {
         let mut request = InvoiceRequest::on(&self.on);
         if let Some(commitment) = &self.commitment {
-            request.commitment = Some(view::commitment(wallet, commitment).await?);
+            request.commitment = Some(arguments::commitment(wallet, commitment).await?);
         }
         (request.amount, request.lifetime) = (self.amount, Duration::from_secs(self.expires_in));
         (request.relative_output, request.mailbox) = (self.relative, self.mailbox);

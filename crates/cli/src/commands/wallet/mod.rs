@@ -1,5 +1,6 @@
 //! The commands that use a wallet.
 
+mod arguments;
 mod failure;
 mod grant;
 mod invoice;

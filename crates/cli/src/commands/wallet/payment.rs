@@ -7,7 +7,7 @@ use semel_gate::Answer;
 use semel_wallet::{Bump, Error, Payment, PaymentStatus, Wallet};
 use serde_json::json;
 
-use super::{show::Destination, unlock, view};
+use super::{arguments, show::Destination, unlock, view};
 use crate::{
     commands::authority::seconds,
     output::{CommandResult, Failure, Outcome, Status},
@@ -64,16 +64,16 @@ impl Command {
         match self {
             Self::List => list(&wallet).await,
             Self::Export { id, to } => {
-                to.write(&wallet, &wallet.consignment(view::payment_id(&wallet, &id).await?).await?)
+                to.write(&wallet, &wallet.consignment(arguments::payment_id(&wallet, &id).await?).await?)
             }
             Self::Bump { id, fee_rate, relayer } => {
                 let mut bump = Bump::default();
                 (bump.fee_rate, bump.relayer) = (fee_rate, relayer);
-                outcome(&wallet, &wallet.bump(view::payment_id(&wallet, &id).await?, &bump).await?, true)
+                outcome(&wallet, &wallet.bump(arguments::payment_id(&wallet, &id).await?, &bump).await?, true)
                     .await
             }
             Self::Dismiss { id } => {
-                let id = view::payment_id(&wallet, &id).await?;
+                let id = arguments::payment_id(&wallet, &id).await?;
                 wallet.stop_delivering(id).await?;
                 Ok(Outcome::done(
                     json!({ "payment": id }),
@@ -83,7 +83,7 @@ impl Command {
             }
             Self::Token { id, receipt, timeout } => {
                 let patience = timeout.map(Duration::from_secs);
-                let made = wallet.wait(view::payment_id(&wallet, &id).await?, patience).await?;
+                let made = wallet.wait(arguments::payment_id(&wallet, &id).await?, patience).await?;
                 match made.status {
                     PaymentStatus::Final => token(&wallet, shell, made.id, receipt, patience).await,
                     _ => outcome(&wallet, &made, false).await,

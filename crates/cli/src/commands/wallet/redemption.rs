@@ -9,7 +9,7 @@ use semel_core::{Consignment, Genesis, Limits, text};
 use semel_wallet::{ChallengeRequest, Mandate, reason::ALREADY_REDEEMED};
 use serde_json::json;
 
-use super::{unlock, view};
+use super::{arguments, unlock, view};
 use crate::{
     commands::authority::{UseArgs, seconds},
     files,
@@ -62,10 +62,10 @@ impl Challenge {
     async fn run(self, shell: &Shell) -> CommandResult {
         let wallet = unlock::open(shell).await?;
         let mut asked =
-            ChallengeRequest::new(view::commitment(&wallet, &self.commitment).await?, self.amount);
+            ChallengeRequest::new(arguments::commitment(&wallet, &self.commitment).await?, self.amount);
         asked.lifetime = Duration::from_secs(self.honour_for);
         asked.terms = self.terms.as_deref().map(terms_in).transpose()?;
-        asked.grant = self.grant.map(|grant| view::pasted("grant", &grant)).transpose()?;
+        asked.grant = self.grant.map(|grant| arguments::pasted("grant", &grant)).transpose()?;
         (asked.request, asked.context) = (self.usage.request()?, self.usage.context()?);
         asked.revocations = self.usage.revocations(shell)?;
         let challenge = wallet.challenge(&asked).await?;

@@ -7,7 +7,7 @@ use semel_core::{ExecutionRule, Hash, ProofScope};
 use semel_groth16::VerifyingKey;
 use serde_json::json;
 
-use super::{grant, receive, show, spend, unlock, view};
+use super::{arguments, grant, receive, show, spend, unlock, view};
 use crate::{
     commands::authority::PolicyArgs,
     files,
@@ -68,7 +68,7 @@ impl Command {
             Self::Grant(command) => command.run(shell).await,
             Self::Abandon { id } => {
                 let wallet = unlock::open(shell).await?;
-                let id = view::right_id(&wallet, &id).await?;
+                let id = arguments::right_id(&wallet, &id).await?;
                 wallet.abandon(id).await?;
                 Ok(Outcome::done(
                     json!({ "id": id.to_string() }),

@@ -7,7 +7,7 @@ use semel_core::{Consignment, Genesis, Hash, ProofScope, Right, text};
 use semel_wallet::{RightInfo, RightStatus, Wallet};
 use serde_json::{Value, json};
 
-use super::{unlock, view};
+use super::{arguments, unlock, view};
 use crate::{
     files,
     output::{CommandResult, Failure, Outcome, Status},
@@ -29,7 +29,7 @@ impl List {
         let wallet = unlock::open(shell).await?;
         let mut rights = wallet.rights().await?;
         if let Some(commitment) = &self.commitment {
-            let commitment = view::commitment(&wallet, commitment).await?;
+            let commitment = arguments::commitment(&wallet, commitment).await?;
             rights.retain(|right| right.commitment == commitment);
         }
         let mut issuances = BTreeMap::<_, Vec<_>>::new();
@@ -63,7 +63,7 @@ impl List {
 async fn find(wallet: &Wallet, argument: &str) -> Result<(RightInfo, Vec<RightInfo>), Failure> {
     let mut rights = wallet.rights().await?;
     let ids = rights.iter().flat_map(|right| [right.id.0, right.commitment.0]);
-    let id: Hash = view::resolve("right's id or commitment", argument, ids)?;
+    let id: Hash = arguments::resolve("right's id or commitment", argument, ids)?;
     rights
         .retain(|right| right.id.0 == id || (right.commitment.0 == id && right.status != RightStatus::Spent));
     rights.sort_by_key(|right| right.status != RightStatus::Held);

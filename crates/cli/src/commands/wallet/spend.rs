@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use semel_core::Challenge;
 use semel_wallet::{Error, Invoice, Mandate, Payment, PaymentStatus, SpendOptions, Wallet};
 
-use super::{payment, prover::Program, unlock, view};
+use super::{arguments, payment, prover::Program, unlock};
 use crate::{
     commands::authority::seconds,
     output::{CommandResult, Failure},
@@ -20,7 +20,7 @@ pub(crate) struct Spending {
     from: Option<String>,
     /// Spend exactly this right; may be repeated
     #[arg(long = "right", value_name = "ID")]
-    pub(super) rights: Vec<String>,
+    rights: Vec<String>,
     /// The relayer that sends the closing and pays its fee; its API key is SEMEL_RELAYER_KEY
     #[arg(long, value_name = "URL", env = "SEMEL_RELAYER", hide_env_values = true)]
     relayer: Option<String>,
@@ -32,7 +32,7 @@ pub(crate) struct Spending {
     prover: Option<PathBuf>,
     /// Return once the closing is sent; `semel sync` finishes the payment
     #[arg(long)]
-    pub(super) no_wait: bool,
+    no_wait: bool,
     /// Stop waiting after this long, as in 90s or 2h, and exit 3
     #[arg(long, value_name = "SPAN", value_parser = seconds, conflicts_with = "no_wait")]
     timeout: Option<u64>,
@@ -45,12 +45,12 @@ impl Spending {
             (self.from.clone(), self.relayer.clone(), self.fee_rate);
         options.prover = self.prover.clone().map(|program| Arc::new(Program(program)) as _);
         for id in &self.rights {
-            options.rights.push(view::right_id(wallet, id).await?);
+            options.rights.push(arguments::right_id(wallet, id).await?);
         }
         Ok(options)
     }
 
-    pub(super) fn patience(&self) -> Option<Duration> {
+    fn patience(&self) -> Option<Duration> {
         self.timeout.map(Duration::from_secs)
     }
 
@@ -124,7 +124,7 @@ impl Send {
     pub(super) async fn run(self, shell: &Shell) -> CommandResult {
         let payees = self.payees()?;
         let wallet = unlock::open(shell).await?;
-        let commitment = view::commitment(&wallet, &self.commitment).await?;
+        let commitment = arguments::commitment(&wallet, &self.commitment).await?;
         let mut options = self.spending.options(&wallet).await?;
         self.out.apply(&wallet, &mut options, payees.iter().any(|(invoice, _)| invoice.mailbox.is_none()))?;
         let made = self.spending.pay(&wallet, || wallet.send(commitment, &payees, &options)).await?;
@@ -137,7 +137,7 @@ impl Send {
             return Err(uneven());
         }
         let payee = |(position, to): (usize, &String)| {
-            let mut invoice: Invoice = view::pasted("invoice", to)?;
+            let mut invoice: Invoice = arguments::pasted("invoice", to)?;
             invoice.mailbox.take_if(|_| self.no_mailbox);
             let amount = self.amount.get(position).copied().or(invoice.amount).ok_or_else(uneven)?;
             Ok((invoice, amount))
@@ -163,7 +163,7 @@ pub(crate) struct Move {
 impl Move {
     pub(super) async fn run(self, shell: &Shell) -> CommandResult {
         let wallet = unlock::open(shell).await?;
-        let commitment = view::commitment(&wallet, &self.commitment).await?;
+        let commitment = arguments::commitment(&wallet, &self.commitment).await?;
         let options = self.spending.options(&wallet).await?;
         let made = self
             .spending
@@ -208,14 +208,14 @@ pub(crate) struct Redeem {
 impl Redeem {
     pub(super) async fn run(self, shell: &Shell) -> CommandResult {
         let wallet = unlock::open(shell).await?;
-        let commitment = view::commitment(&wallet, &self.commitment).await?;
+        let commitment = arguments::commitment(&wallet, &self.commitment).await?;
         let mut options = self.spending.options(&wallet).await?;
         options.mandate = self.mandate()?;
         self.out.apply(&wallet, &mut options, self.gate.is_none())?;
 
         let Some(url) = &self.gate else {
             let challenge: Challenge =
-                view::pasted("challenge", self.challenge.as_deref().unwrap_or_default())?;
+                arguments::pasted("challenge", self.challenge.as_deref().unwrap_or_default())?;
             if (challenge.commitment, challenge.amount) != (commitment, self.amount) {
                 let asked =
                     format!("the challenge asks for {} of {}", challenge.amount, challenge.commitment);
@@ -236,9 +236,9 @@ impl Redeem {
 
     fn mandate(&self) -> Result<Option<Mandate>, Failure> {
         let Some(file) = &self.mandate else { return Ok(None) };
-        let mut mandate: Mandate = view::pasted("mandate", file)?;
+        let mut mandate: Mandate = arguments::pasted("mandate", file)?;
         if let Some(grant) = &self.grant {
-            mandate.grant = view::pasted("grant", grant)?;
+            mandate.grant = arguments::pasted("grant", grant)?;
         }
         Ok(Some(mandate))
     }

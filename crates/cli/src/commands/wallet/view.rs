@@ -1,71 +1,15 @@
-//! What several commands read from their arguments, or show.
-
-use std::{collections::BTreeSet, fmt::Display, str::FromStr};
+//! What several commands show.
 
 use semel_authority::Timestamp;
-use semel_core::{Commitment, OpId, RightId, text::printable};
+use semel_core::text::printable;
 use semel_engine::Reason;
 use semel_wallet::{InvoiceInfo, Payment, PaymentStatus, RightInfo, Wallet};
 use serde_json::{Value, json};
 
 use crate::{
-    files,
-    output::{Failure, Outcome, Status},
+    output::{Outcome, Status},
     report::network_name,
 };
-
-const SHORTEST_PREFIX: usize = 8;
-
-/// The id that an argument spells out, or the only one of `known` that it is the start of.
-pub(super) fn resolve<T: FromStr + Display + Ord>(
-    what: &str,
-    argument: &str,
-    known: impl IntoIterator<Item = T>,
-) -> Result<T, Failure> {
-    if let Ok(id) = argument.parse() {
-        return Ok(id);
-    }
-    let prefix = argument.trim().to_ascii_lowercase();
-    let prefix = prefix.trim_start_matches("0x");
-    if !(SHORTEST_PREFIX..64).contains(&prefix.len())
-        || !prefix.bytes().all(|digit| digit.is_ascii_hexdigit())
-    {
-        let argument = printable(argument);
-        return Err(Failure::usage(format!(
-            "`{argument}` is no {what}: expected 64 hex digits, or at least the first {SHORTEST_PREFIX}"
-        )));
-    }
-    let mut matches: BTreeSet<_> =
-        known.into_iter().filter(|id| id.to_string().starts_with(prefix)).collect();
-    match (matches.pop_first(), matches.is_empty()) {
-        (Some(id), true) => Ok(id),
-        (Some(_), false) => {
-            Err(Failure::usage(format!("more than one {what} starts {prefix}; give it in full")))
-        }
-        (None, _) => Err(Failure::new("not-found", format!("no {what} in this wallet starts {prefix}"))),
-    }
-}
-
-pub(super) async fn commitment(wallet: &Wallet, argument: &str) -> Result<Commitment, Failure> {
-    if let Ok(commitment) = argument.parse() {
-        return Ok(commitment);
-    }
-    resolve("commitment", argument, wallet.rights().await?.iter().map(|right| right.commitment))
-}
-
-pub(super) async fn right_id(wallet: &Wallet, argument: &str) -> Result<RightId, Failure> {
-    resolve("right's id", argument, wallet.rights().await?.iter().map(|right| right.id))
-}
-
-pub(super) async fn payment_id(wallet: &Wallet, argument: &str) -> Result<OpId, Failure> {
-    resolve("payment's id", argument, wallet.payments().await?.iter().map(|payment| payment.id))
-}
-
-/// An invoice, challenge or the like, pasted or in a file.
-pub(super) fn pasted<T: FromStr<Err: Display>>(what: &'static str, argument: &str) -> Result<T, Failure> {
-    let unreadable = |error| Failure::new("unreadable", format!("the {what} cannot be read: {error}"));
-    files::text_or_file(argument)?.parse().map_err(unreadable)
-}
 
 pub(super) fn time(seconds: u64) -> String {
     Timestamp(seconds).to_string()
