@@ -56,6 +56,11 @@ pub(super) async fn payment_id(wallet: &Wallet, argument: &str) -> Result<OpId, 
 
 /// An invoice, challenge or the like, pasted or in a file.
 pub(super) fn pasted<T: FromStr<Err: Display>>(what: &'static str, argument: &str) -> Result<T, Failure> {
-    let unreadable = |error| Failure::new("unreadable", format!("the {what} cannot be read: {error}"));
-    files::text_or_file(argument)?.parse().map_err(unreadable)
+    parse(what, &files::text_or_file(argument)?)
+}
+
+/// The same, from text that has been read already.
+pub(super) fn parse<T: FromStr<Err: Display>>(what: &'static str, text: &str) -> Result<T, Failure> {
+    text.parse::<T>()
+        .map_err(|error| Failure::new("unreadable", format!("the {what} cannot be read: {error}")))
 }

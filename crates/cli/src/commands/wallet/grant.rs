@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use semel_core::{Commitment, PublicKey, RightId};
 use semel_wallet::{PaymentStatus, RightStatus, Wallet};
 use serde_json::json;
+use zeroize::Zeroizing;
 
 use super::{arguments, payment, spend::Spending, unlock, view};
 use crate::{
@@ -70,7 +71,7 @@ impl Args {
                 Some(path) => path.clone(),
                 None => wallet.outbox()?.join(format!("{right:.16}-{delegate:.16}.mandate")),
             };
-            wallet.write_file(&path, format!("{mandate}\n").as_bytes())?;
+            wallet.write_file(&path, Zeroizing::new(format!("{mandate}\n")).as_bytes())?;
             let file = path.display().to_string();
             mandates.push(json!({ "to": delegate, "file": file, "grant": mandate.grant }));
             rows.push(("mandate", format!("{file} for {delegate}")));

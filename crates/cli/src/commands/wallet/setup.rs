@@ -58,7 +58,8 @@ impl Init {
             match wallet.request_funds(&network.name).await {
                 Ok(_) => funded.push(&network.name),
                 Err(error) => {
-                    shell.note(&format!("no fee coins yet: {error}; try `semel funds --request` later"))
+                    let why = printable(&error.to_string());
+                    shell.note(&format!("no fee coins yet: {why}; try `semel funds --request` later"));
                 }
             }
         }

@@ -4,10 +4,12 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use semel_core::Challenge;
 use semel_wallet::{Error, Invoice, Mandate, Payment, PaymentStatus, SpendOptions, Wallet};
+use zeroize::Zeroizing;
 
 use super::{arguments, payment, prover::Program, unlock};
 use crate::{
     commands::authority::seconds,
+    files,
     output::{CommandResult, Failure},
     shell::Shell,
 };
@@ -195,7 +197,7 @@ pub(crate) struct Redeem {
     receipt: bool,
     /// Redeem another's right, as the delegate that this mandate names
     #[arg(long, value_name = "FILE", conflicts_with = "rights")]
-    mandate: Option<String>,
+    mandate: Option<PathBuf>,
     /// A longer chain than the mandate's own, for a sub-delegate
     #[arg(long, value_name = "TEXT", requires = "mandate")]
     grant: Option<String>,
@@ -236,7 +238,9 @@ impl Redeem {
 
     fn mandate(&self) -> Result<Option<Mandate>, Failure> {
         let Some(file) = &self.mandate else { return Ok(None) };
-        let mut mandate: Mandate = arguments::pasted("mandate", file)?;
+        // It is a secret, so it is never taken from the command line itself.
+        let text = Zeroizing::new(files::read_text(file)?);
+        let mut mandate: Mandate = arguments::parse("mandate", text.as_str())?;
         if let Some(grant) = &self.grant {
             mandate.grant = arguments::pasted("grant", grant)?;
         }

@@ -3,7 +3,7 @@
 use semel_authority::Timestamp;
 use semel_core::text::printable;
 use semel_engine::Reason;
-use semel_wallet::{InvoiceInfo, Payment, PaymentStatus, RightInfo, Wallet};
+use semel_wallet::{InvoiceInfo, Payment, PaymentKind, PaymentStatus, RightInfo, Wallet};
 use serde_json::{Value, json};
 
 use crate::{
@@ -93,6 +93,9 @@ pub(super) fn payment_line(wallet: &Wallet, payment: &Payment) -> String {
     );
     if payment.undelivered && *status == PaymentStatus::Final {
         line += ", not delivered yet";
+        if *kind == PaymentKind::Redeem && payment.note.is_none() {
+            line += &format!("; `semel payment token {id:.16}` collects its token");
+        }
     }
     payment.note.iter().fold(line, |line, note| format!("{line}: {}", printable(note)))
 }
