@@ -78,12 +78,11 @@ async fn a_relative_seal_is_paid_only_from_its_own_network_and_survives_a_bump()
     world.transfer(&payer, &payee, tickets, 6, BITCOIN).await;
 }
 
-#[tokio::test]
-async fn a_bad_invoice_is_refused_before_anything_is_signed() {
-    let (world, simulator) = World::simulated();
+async fn refuse_bad_invoices(network: &str) {
+    let world = World::start(&[network]).await;
     let (payer, payee) = (world.wallet("payer").await, world.wallet("payee").await);
-    let (tickets, others) = (issue(&payer, 10, SIMULATOR).await, issue(&payer, 10, SIMULATOR).await);
-    let mut request = InvoiceRequest::on(SIMULATOR);
+    let (tickets, others) = (issue(&payer, 10, network).await, issue(&payer, 10, network).await);
+    let mut request = InvoiceRequest::on(network);
     (request.commitment, request.amount) = (Some(tickets), Some(4));
     let good = payee.invoice(&request).await.unwrap();
 
@@ -98,8 +97,20 @@ async fn a_bad_invoice_is_refused_before_anything_is_signed() {
     assert_eq!(code(send(&payer, others, &good, 4).await), "invoice-mismatch");
     let twice = [(good.clone(), 4), (good.clone(), 4)];
     assert_eq!(code(payer.send(tickets, &twice, &SpendOptions::default()).await), "invoice-mismatch");
-    assert!(payer.payments().await.unwrap().is_empty() && simulator.ledger().closed.is_empty());
+    assert!(payer.payments().await.unwrap().is_empty() && is_synced(&payer).await);
+    assert_eq!(totals(&payer, tickets).await, (10, 0));
     world.pay(&payer, tickets, &good, 4).await;
+}
+
+#[tokio::test]
+async fn a_bad_invoice_is_refused_before_anything_is_signed() {
+    refuse_bad_invoices(SIMULATOR).await;
+}
+
+#[tokio::test]
+#[ignore = "needs anvil"]
+async fn a_bad_invoice_is_refused_before_anything_is_signed_on_ethereum() {
+    refuse_bad_invoices(ETHEREUM).await;
 }
 
 #[tokio::test]
