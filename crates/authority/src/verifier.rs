@@ -54,10 +54,6 @@ impl<'a> Verifier<'a> {
         challenge: &[u8],
         context: &Context,
     ) -> Decision {
-        if grant.right().is_some() {
-            let message = "it is for a right, and is used by redeeming that";
-            return Decision::Deny(DenialCode::WrongRight.at(Place::Link(0), message));
-        }
         let digest = signed.request.digest(grant, challenge);
         let possession = SignatureCheck { key: grant.audience(), digest, signature: signed.signature };
         match self.check(&grant.0, Some(possession)) {
@@ -113,7 +109,13 @@ impl<'g> VerifiedGrant<'g> {
     }
 
     /// Whether every link permits a request, for a caller that knows it comes from the last audience.
+    ///
+    /// A right's grant is refused. Its redeemer calls [`check_use`](crate::check_use), which reads the terms too.
     pub fn evaluate(&self, request: &Request, context: &Context) -> Decision {
+        if self.grant.right().is_some() {
+            let message = "it is for a right, and is used by redeeming that";
+            return Decision::Deny(DenialCode::WrongRight.at(Place::Link(0), message));
+        }
         evaluate(None, self.grant.links(), request, self.now, context)
     }
 }

@@ -41,10 +41,15 @@ pub(crate) fn sample_policy() -> Policy {
 fn a_mandate_opens() {
     let grant: Grant = frozen("grant-mandate.txt", &sample_mandate().to_string()).parse().unwrap();
     assert_eq!(grant.check_right(&key(0).public_key(), &right()), Ok(key(4).public_key()));
-    allowed(decide(
-        &grant,
-        &Request::Intent { intent: Intent::new("book:/flights/oslo"), paths: Vec::new() },
-        "value = 400",
+    let request = Request::Intent { intent: Intent::new("book:/flights/oslo"), paths: Vec::new() };
+    let context: Context = "value = 400".parse().unwrap();
+    allowed(check_use(
+        &terms(&Policy::inherit()),
+        Some(&grant),
+        &request,
+        NOW,
+        &context,
+        &Revocations::new(),
     ));
 }
 

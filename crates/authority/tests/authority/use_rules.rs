@@ -73,3 +73,11 @@ fn the_grant_must_be_genuine_current_and_for_a_right() {
         (Place::Link(0), WrongRight)
     );
 }
+
+#[test]
+fn a_rights_grant_permits_nothing_without_its_terms() {
+    for policy in [Policy::inherit(), scoped("admin:/**")] {
+        let decision = decide(&mandate(&[policy]), &asking("admin:/x"), "");
+        assert_eq!(denied(decision), (Place::Link(0), WrongRight));
+    }
+}
