@@ -4,7 +4,7 @@ use semel_core::{Hash, UseRules};
 
 use crate::{
     Allowed, Context, Decision, Denial, DenialCode, Extent, Grant, Link, Place, Policy, Request, Revocations,
-    Rule, Scope, Scopes, StepUp, Timestamp, condition::Unmet,
+    Rule, Scope, Scopes, StepUp, Timestamp, condition::Unmet, limits,
 };
 
 /// Decides, before a challenge is issued, whether a right may be used by its owner or under `grant`.
@@ -91,9 +91,15 @@ fn check_extents(layers: &[Layer], request: &Request) -> Result<Scopes, Denial> 
     let mut bounds = layers.iter().filter(|layer| *layer.policy.extent() != Extent::Inherit);
     // Only the top of the chain is a source of authority. Every layer below it just narrows.
     let confers = layers.first().is_some_and(|top| *top.policy.extent() != Extent::Inherit);
+    let mut budget = limits::BACKTRACKING;
     let scopes = match request {
         Request::Scopes(wanted) if !wanted.is_empty() => {
-            bounds.try_for_each(|layer| wanted.iter().try_for_each(|scope| layer.check_scope(scope)))?;
+            for layer in bounds {
+                if let Extent::Scopes(own) = layer.policy.extent() {
+                    layer.spend(&mut budget, own.backtracking(wanted))?;
+                }
+                wanted.iter().try_for_each(|scope| layer.check_scope(scope))?;
+            }
             wanted.clone()
         }
         Request::Unstated | Request::Scopes(_) => match bounds.next() {
@@ -111,7 +117,10 @@ fn check_extents(layers: &[Layer], request: &Request) -> Result<Scopes, Denial> 
             let mut common: Option<Scopes> = None;
             for layer in bounds {
                 let narrowed = match (layer.policy.extent(), common) {
-                    (Extent::Scopes(own), Some(common)) => common.intersection(own),
+                    (Extent::Scopes(own), Some(common)) => {
+                        layer.spend(&mut budget, common.backtracking(own) + own.backtracking(&common))?;
+                        common.intersection(own)
+                    }
                     (Extent::Scopes(own), None) if confers => own.clone(),
                     _ => Scopes::default(),
                 };
@@ -193,6 +202,14 @@ fn check_conditions(
 impl Layer<'_> {
     fn outside(&self, message: &str) -> Denial {
         DenialCode::OutOfScope.at(self.place, message)
+    }
+
+    /// One match is quick, but whoever asks may choose both sets, and every pair of scopes is matched.
+    fn spend(&self, budget: &mut u64, steps: u64) -> Result<(), Denial> {
+        let left = budget.checked_sub(steps);
+        *budget =
+            left.ok_or_else(|| self.outside("the patterns would take too long to match; ask for less"))?;
+        Ok(())
     }
 
     fn check_scope(&self, wanted: &Scope) -> Result<(), Denial> {

@@ -35,7 +35,7 @@ impl Scopes {
 
     /// Whether one of these covers `wanted`.
     pub fn has(&self, wanted: &Scope) -> bool {
-        self.iter().any(|scope| scope.covers(wanted))
+        self.0.binary_search(wanted).is_ok() || self.iter().any(|scope| scope.covers(wanted))
     }
 
     /// Whether at least one of `wanted` is covered.
@@ -58,6 +58,18 @@ impl Scopes {
         common.truncate(limits::SCOPES.most);
         common.sort_unstable();
         Self(common)
+    }
+
+    /// About the most steps that looking for all of `wanted` can spend going back to a star.
+    ///
+    /// Stars at a pattern's end cost nothing, since no mismatch can follow them.
+    pub(crate) fn backtracking(&self, wanted: &Self) -> u64 {
+        let after_star = |scope: &Scope| {
+            scope.as_str().trim_end_matches('*').split_once('*').map_or(0, |(_, rest)| rest.len())
+        };
+        let patterns: usize = self.iter().map(after_star).sum();
+        let text: usize = wanted.iter().map(|scope| scope.as_str().len()).sum();
+        patterns as u64 * text as u64
     }
 
     pub(crate) fn write<'w>(&self, out: &'w mut Writer) -> &'w mut Writer {

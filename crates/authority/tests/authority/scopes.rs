@@ -93,6 +93,24 @@ fn matching_has_no_exponential_case() {
     }
 }
 
+#[test]
+fn a_request_that_would_take_billions_of_steps_is_denied_unmatched() {
+    let numbered = |count: usize, template: &str| {
+        (0..count).map(|n| template.replace('#', &n.to_string())).collect::<Vec<_>>().join(" ")
+    };
+    let costly = scoped(&format!("{} r:/z/** r:/a*", numbered(120, &format!("r:/*{}b#", "a".repeat(250)))));
+    let long = numbered(50, &format!("r:/{}#", "a".repeat(500)));
+    let (one, two) = (chain(std::slice::from_ref(&costly)), forged(&raw_links(&[costly, scoped(&long)])));
+
+    allowed(decide(&one, &asking("r:/z/1"), ""));
+    assert_eq!(denied(decide(&one, &asking(&long), "")), (Place::Link(0), DenialCode::OutOfScope));
+    assert_eq!(denied(decide(&two, &Request::AllGranted, "")), (Place::Link(1), DenialCode::OutOfScope));
+
+    // Stars at the end are free, in sets of any size.
+    let plain = chain(&[scoped(&numbered(256, "r:/#/**"))]);
+    allowed(decide(&plain, &asking(&numbered(256, &format!("r:/#/{}", "a".repeat(500)))), ""));
+}
+
 /// The rule, stated as plainly as it can be.
 fn naive(pattern: &[&str], path: &[&str]) -> bool {
     fn glob(pattern: &str, text: &str) -> bool {
