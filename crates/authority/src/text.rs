@@ -9,9 +9,17 @@ pub(crate) fn document<T: DeserializeOwned>(text: &str) -> Result<T, RuleError> 
     let read = if text.trim_start().starts_with('{') {
         serde_json::from_str(text).map_err(|error| error.to_string())
     } else {
-        toml::from_str(text).map_err(|error| error.to_string())
+        toml::from_str(text).map_err(|error| located(text, &error))
     };
     read.map_err(|message| RuleError::Syntax(message.trim_end().into()))
+}
+
+/// Names the line without quoting it, because the file may be a key that was given by mistake.
+fn located(text: &str, error: &toml::de::Error) -> String {
+    match error.span().and_then(|span| text.get(..span.start)) {
+        Some(before) => format!("line {}: {}", before.split('\n').count(), error.message()),
+        None => error.message().into(),
+    }
 }
 
 /// Lets types be parsed from TOML or JSON.

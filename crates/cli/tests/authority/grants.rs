@@ -128,6 +128,22 @@ fn a_key_file_is_private_and_never_replaced() {
 }
 
 #[test]
+fn a_key_in_the_wrong_place_is_not_printed() {
+    let desk = Desk::new();
+    let public = desk.key("a");
+    let line = fs::read_to_string(desk.path("a.key")).unwrap();
+    let secret = line.trim().strip_prefix("semel:key:").unwrap();
+    for (mistake, complaint) in [
+        ("policy check a.key".to_owned(), "line 1"),
+        (format!("grant create --key a.key --to {public} --policy a.key"), "line 1"),
+        (format!("grant create --key semel:key:{secret} --to {public} --scope a"), "is a secret"),
+    ] {
+        let printed = desk.text(2, &mistake);
+        assert!(printed.contains(complaint) && !printed.contains(secret), "{printed}");
+    }
+}
+
+#[test]
 fn recorded_cap_tokens_exit_by_the_sound_verdict() {
     let desk = Desk::new();
     let vectors = fs::read(semel_test_support::fixture("vectors/cap-tokens.json")).unwrap();

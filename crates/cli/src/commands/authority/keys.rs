@@ -78,6 +78,10 @@ impl Args {
 }
 
 fn read(path: &Path) -> Result<SecretKey, Failure> {
+    // The complaint about a missing file would repeat the key.
+    if path.to_string_lossy().to_ascii_lowercase().contains("semel:key:") {
+        return Err(Failure::usage("a key is a secret; give the file that holds it"));
+    }
     let line = Zeroizing::new(files::read_text(path)?);
     let bytes = Zeroizing::new(text::from_line(KIND, &line).map_err(faulty(path))?);
     let key = Reader::whole(&bytes, |input| {
