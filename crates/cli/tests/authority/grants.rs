@@ -51,6 +51,22 @@ fn a_denial_names_the_link_and_the_condition() {
 }
 
 #[test]
+fn unreadable_tokens_exit_with_1_and_wrong_usage_with_2() {
+    let desk = Desk::new();
+    let [issuer, ..] = two_links(&desk);
+    for (status, line, code) in [
+        (1, format!("nonsense --issuer {issuer}"), "malformed-token"),
+        (1, format!("cap_AAAA --issuer {issuer}"), "malformed-token"),
+        (2, format!("child.grant --issuer {issuer} --ancestor root.grant"), "usage"),
+        (2, format!("child.grant --issuer {issuer} --max-depth many"), "usage"),
+        (2, "child.grant --issuer zz".to_owned(), "usage"),
+        (2, "child.grant".to_owned(), "usage"),
+    ] {
+        assert_eq!(desk.json(status, &format!("token verify {line}"))["error"]["code"], code, "{line}");
+    }
+}
+
+#[test]
 fn what_cannot_be_granted_is_explained() {
     let desk = Desk::new();
     let [issuer, ..] = two_links(&desk);

@@ -1,6 +1,7 @@
 //! `semel grant`, `token`, `identity` and `policy`, run as a user runs them.
 #![allow(clippy::unwrap_used, reason = "a panic is how a test fails")]
 
+mod documents;
 mod grants;
 mod identities;
 mod policies;

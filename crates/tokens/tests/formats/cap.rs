@@ -96,6 +96,16 @@ fn clasp_accepts_what_we_write() {
 }
 
 #[test]
+fn a_verified_token_gives_its_root_its_audience_and_its_scopes() {
+    let [root, child, leaf] = three();
+    let issuers = [key(9).public_key(), key(1).public_key()];
+    let verified = leaf.verify(&[root, child], &issuers, 5, NOW, &Revocations::new()).unwrap();
+    assert_eq!(verified.root_issuer(), key(1).public_key());
+    assert_eq!(verified.audience(), Some(key(4).public_key()));
+    assert_eq!(verified.scopes().to_string(), "read:/lights/hall/1");
+}
+
+#[test]
 fn every_ancestor_is_checked() {
     let [root, child, leaf] = three();
     let broken = |link| Some((Place::Link(link), DenialCode::BrokenChain));
