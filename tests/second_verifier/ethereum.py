@@ -65,7 +65,8 @@ class Ethereum:
         with rejected_as("ethereum-bad-account-proof"):
             stored = lookup(state_root, self.registry, proof)
             account = [] if stored is None else as_list(decode(stored))
-        require(len(account) == 4 and account[3] == CODE_HASH, "ethereum-other-code")
+        require(stored is None or len(account) == 4, "ethereum-bad-account-proof")
+        require(account[3:] == [CODE_HASH], "ethereum-other-code")
         return as_bytes(account[2])
 
     def storage_key(self, spend: Input) -> bytes:

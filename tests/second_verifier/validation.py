@@ -72,7 +72,7 @@ def check_outputs(
 ) -> None:
     for output in outputs:
         require(output.network < len(terms.networks), "network-not-allowed")
-        require(output.amount, "zero-amount")
+    require(all(output.amount for output in outputs), "zero-amount")
     require(redeemed != 0, "zero-amount")
     require(total(outputs) + (redeemed or 0) < 2**64, "amount-overflow")
 

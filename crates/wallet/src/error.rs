@@ -5,6 +5,7 @@ use std::{
 
 use semel_core::{BuildError, Commitment, OpId, RightId, codec::DecodeError};
 use semel_engine::{Finding, Reason, adapter::NodeError, settings::SettingsError};
+use semel_gate::GateError;
 
 type Cause = Box<dyn std::error::Error + Send + Sync>;
 
@@ -128,7 +129,7 @@ pub enum Error {
     StepUp(Box<semel_authority::StepUp>),
     /// A gate refused, or did not answer.
     #[error(transparent)]
-    Gate(#[from] semel_gate::GateError),
+    Gate(#[from] GateError),
     /// The prover failed.
     #[error("no execution proof was made: {0}")]
     Prover(#[source] Cause),
@@ -150,6 +151,7 @@ impl Error {
             Self::Settings(_) => "settings",
             Self::UnknownNetwork { .. } => "unknown-network",
             Self::Node { cause: NodeError::NeedsFunds { .. }, .. } => "needs-funds",
+            Self::Node { cause: NodeError::WrongNetwork(_), .. } => "wrong-network",
             Self::Node { .. } => "node-unavailable",
             Self::UnknownIssuance(_) => "unknown-issuance",
             Self::UnknownRight(_) => "unknown-right",
@@ -163,6 +165,8 @@ impl Error {
             Self::Denied(denial) => denial.code.as_str(),
             Self::StepUp(_) => "step-up",
             Self::Gate(error) if error.is_transient() => "gate-unreachable",
+            Self::Gate(GateError::Url(_)) => "gate-url",
+            Self::Gate(GateError::BadReply(_)) => "gate-bad-reply",
             Self::Gate(_) => "gate-refused",
             Self::Prover(_) => "prover-failed",
         }

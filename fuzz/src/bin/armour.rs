@@ -9,7 +9,10 @@ libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| run(input));
 fn seed() {
     for (folder, history) in semel_fuzz::histories() {
         let trust = std::fs::read(folder.join("trust.toml")).unwrap_or_default();
-        [history.to_armour().into_bytes(), trust].iter().filter(|file| file.len() < 2048).for_each(semel_fuzz::seed);
+        [history.to_armour().into_bytes(), trust]
+            .iter()
+            .filter(|file| file.len() < 2048)
+            .for_each(semel_fuzz::seed);
     }
 }
 

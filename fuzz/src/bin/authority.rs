@@ -36,7 +36,8 @@ fn run(input: &[u8]) {
         rules.policy = policy.to_bytes();
         assert!(Policy::from_bytes(&rules.policy).is_ok());
     }
-    let (context, revocations) = (typed.parse::<Context>().unwrap_or_default(), typed.parse::<Revocations>().unwrap_or_default());
+    let (context, revocations) =
+        (typed.parse::<Context>().unwrap_or_default(), typed.parse::<Revocations>().unwrap_or_default());
     let _ = check_use(&rules, grant.as_ref(), &Request::AllGranted, 1_800_000_000, &context, &revocations);
 
     if let Ok(scopes) = typed.parse::<Scopes>() {

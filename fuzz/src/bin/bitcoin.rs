@@ -6,7 +6,8 @@ use std::sync::LazyLock;
 use semel_bitcoin::verify::{HeaderChain, Locator, Params};
 use semel_fuzz::EvidenceFuzzer;
 
-static FUZZER: LazyLock<EvidenceFuzzer> = LazyLock::new(|| EvidenceFuzzer::new(&semel_bitcoin::BitcoinAdapter));
+static FUZZER: LazyLock<EvidenceFuzzer> =
+    LazyLock::new(|| EvidenceFuzzer::new(&semel_bitcoin::BitcoinAdapter));
 
 libfuzzer_sys::fuzz_target!(init: LazyLock::force(&FUZZER), |input: &[u8]| {
     FUZZER.run(input);

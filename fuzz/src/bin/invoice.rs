@@ -8,8 +8,10 @@ libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| run(input));
 
 fn seed() {
     let seal = Seal { locator: Vec::new(), secret: SealSecret::new([1; 32]) };
-    for network in semel_fuzz::histories().iter().flat_map(|(_, history)| &history.genesis().terms().networks) {
-        let line = Invoice::new(Payee::new(SecretKey::ed25519(&[2; 32]).public_key(), network, &seal), 3).to_string();
+    for network in semel_fuzz::histories().iter().flat_map(|(_, history)| &history.genesis().terms().networks)
+    {
+        let line = Invoice::new(Payee::new(SecretKey::ed25519(&[2; 32]).public_key(), network, &seal), 3)
+            .to_string();
         text::from_line("invoice", &line).into_iter().chain([line.into_bytes()]).for_each(semel_fuzz::seed);
     }
 }

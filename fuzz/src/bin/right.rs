@@ -6,7 +6,10 @@ use semel_core::{Right, text::from_hex};
 libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| run(input));
 
 fn seed() {
-    semel_fuzz::strings_in("vectors/right.json").iter().flat_map(|text| from_hex(text)).for_each(semel_fuzz::seed);
+    semel_fuzz::strings_in("vectors/right.json")
+        .iter()
+        .flat_map(|text| from_hex(text))
+        .for_each(semel_fuzz::seed);
 }
 
 fn run(input: &[u8]) {

@@ -10,29 +10,42 @@ use semel_tokens::{
     jwt::{Claims, KeySet, SigningKey, Verifier},
 };
 
-static KEYS: std::sync::LazyLock<KeySet> = std::sync::LazyLock::new(|| KeySet::of(&SigningKey::from_seed(&[1; 32])));
+static KEYS: std::sync::LazyLock<KeySet> =
+    std::sync::LazyLock::new(|| KeySet::of(&SigningKey::from_seed(&[1; 32])));
 
 libfuzzer_sys::fuzz_target!(init: seed(), |input: &[u8]| run(input));
 
 fn seed() {
     let tokens = semel_fuzz::strings_in("vectors/cap-tokens.json");
-    let packed = tokens.iter().filter_map(|token| BASE64_URL_SAFE_NO_PAD.decode(token.strip_prefix("cap_")?).ok());
+    let packed =
+        tokens.iter().filter_map(|token| BASE64_URL_SAFE_NO_PAD.decode(token.strip_prefix("cap_")?).ok());
     packed.for_each(semel_fuzz::seed);
-    semel_fuzz::strings_in("vectors/scopes.json").iter().flat_map(|text| text::from_hex(text)).for_each(semel_fuzz::seed);
+    semel_fuzz::strings_in("vectors/scopes.json")
+        .iter()
+        .flat_map(|text| text::from_hex(text))
+        .for_each(semel_fuzz::seed);
     for name in ["proof.json", "verification_key.json"] {
-        let json = std::fs::read_to_string(semel_test_support::fixture("execution-snarkjs").join(name)).unwrap_or_default();
+        let json = std::fs::read_to_string(semel_test_support::fixture("execution-snarkjs").join(name))
+            .unwrap_or_default();
         Proof::from_snarkjs(&json).iter().map(Proof::to_bytes).for_each(semel_fuzz::seed);
         VerifyingKey::from_snarkjs(&json).iter().map(VerifyingKey::to_bytes).for_each(semel_fuzz::seed);
         semel_fuzz::seed(json);
     }
-    let jwt = SigningKey::from_seed(&[1; 32]).and_then(|key| key.sign(&Claims::new("issuer", "subject", "audience", 1, 9)));
+    let jwt = SigningKey::from_seed(&[1; 32])
+        .and_then(|key| key.sign(&Claims::new("issuer", "subject", "audience", 1, 9)));
     jwt.into_iter().chain([KEYS.to_json(), r#"[["/a",5]]"#.into()]).for_each(semel_fuzz::seed);
 }
 
 fn run(input: &[u8]) {
     let typed = text::from_file(input);
     if let Ok(token) = format!("cap_{}", BASE64_URL_SAFE_NO_PAD.encode(input)).parse::<CapToken>() {
-        let _ = token.verify(std::slice::from_ref(&token), &[token.issuer()], 10, 0);
+        let _ = token.verify(
+            std::slice::from_ref(&token),
+            &[token.issuer()],
+            10,
+            0,
+            &semel_authority::Revocations::new(),
+        );
     }
     for aif in [Aif::from_cbor(input), Aif::from_json(&typed)].iter().flatten() {
         assert!(Aif::from_cbor(&aif.to_cbor()).is_ok_and(|again| again.entries() == aif.entries()));

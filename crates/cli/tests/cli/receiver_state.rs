@@ -66,7 +66,9 @@ async fn each_vector_gets_its_code() {
                 }
                 keys.insert("rpc_url".into(), urls[0].clone().into());
                 keys.insert("attest_urls".into(), urls.into());
-                keys.extend(case["attest_quorum"].as_i64().map(|quorum| ("attest_quorum".into(), quorum.into())));
+                keys.extend(
+                    case["attest_quorum"].as_i64().map(|quorum| ("attest_quorum".into(), quorum.into())),
+                );
             }
             other => panic!("unknown condition {other}"),
         }

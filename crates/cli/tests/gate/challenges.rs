@@ -20,6 +20,7 @@ async fn use_rules_are_checked_when_the_challenge_is_asked_for() {
     let mut chain = Chain::start().await;
     let condition = |text: &str| format!("scopes = ['read']\nconditions = [{{ {text} }}]");
     let many: Vec<_> = (0..64).map(|number| format!("s{number:0>300}")).collect();
+    let too_long = many.join(" ");
     let cases = [
         (chain.ticket_with(|terms| terms.use_rules.expires_at = Some(now())).await, None, "expired"),
         (
@@ -34,6 +35,7 @@ async fn use_rules_are_checked_when_the_challenge_is_asked_for() {
         (chain.ticket(&condition("type = 'max_transaction_value', max = 4")).await, None, "condition-failed"),
         (chain.ticket(&condition("type = 'step_up_auth', required_level = 3")).await, None, "step-up"),
         (chain.ticket(&format!("scopes = {many:?}")).await, None, "limit-exceeded"),
+        (chain.ticket("scopes = ['read']").await, Some(&too_long), "limit-exceeded"),
     ];
     let (dear, stranger) = (chain.ticket_with(|_| ()).await, chain.ticket_with(|_| ()).await);
     let brief = chain.ticket_with(|terms| terms.use_rules.expires_at = Some(now() + 900)).await;

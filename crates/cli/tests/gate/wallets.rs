@@ -105,6 +105,7 @@ async fn a_refusal_costs_nothing_and_a_token_can_be_collected_later_or_by_a_dele
 
     // This gate follows no network, so it could never accept the answer.
     let blind = Home::new().serve_with(&["--accept", &commitment]).await;
+    assert_eq!(holder.fails(&redeem_at("ftp://127.0.0.1")), "2 gate-url");
     assert_eq!(holder.fails(&redeem_at(&blind.url)), "1 gate-refused");
     assert_eq!(holder.fails(&format!("{redeem} --scope write:/a")), "1 gate-refused");
     assert_eq!(holder.units_held(), 9);

@@ -6,6 +6,7 @@ mod documents;
 mod four_chains;
 mod paying;
 mod relaying;
+mod scripting;
 mod setting_up;
 
 use std::{

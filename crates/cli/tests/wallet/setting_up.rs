@@ -2,6 +2,12 @@
 
 use std::fs;
 
+use semel_devnet::{
+    LocalChain,
+    aptos::{AptosGenesis, AptosSimulator},
+};
+use semel_engine::settings::Settings;
+
 use crate::{Desk, json_of};
 
 const OFFLINE: &str = "# Kept.\r\n[networks.sepolia]\r\nchain = 'Ethereum'\r\nchain_id = 11155111\r\n";
@@ -58,6 +64,18 @@ fn settings_read_the_same_however_they_were_saved_and_a_misspelt_key_is_named() 
     fs::write(desk.path("wrong.toml"), format!("{OFFLINE}[wallet]\nmailbx = ''")).unwrap();
     assert_eq!(desk.fails("c", "init --from wrong.toml"), "2 settings");
     assert!(!desk.path("c").exists());
+}
+
+#[test]
+fn an_upgradeable_package_is_refused_when_it_is_configured() {
+    let (desk, runtime) = (Desk::new(), tokio::runtime::Runtime::new().unwrap());
+    let genesis = AptosGenesis { upgrade_policy: 1, ..AptosGenesis::default() };
+    let simulator = runtime.block_on(AptosSimulator::start_with(genesis)).unwrap();
+    fs::write(desk.path("aptos.toml"), Settings::new(vec![simulator.settings()]).to_toml().unwrap()).unwrap();
+
+    assert_eq!(desk.fails("a", "init --from aptos.toml"), "1 wrong-network");
+    desk.ok("a", "init");
+    assert_eq!(desk.fails("a", "network add --from aptos.toml"), "1 wrong-network");
 }
 
 #[test]

@@ -48,9 +48,7 @@ pub(super) async fn offer(state: &State, body: ChallengeBody, now: u64) -> Resul
     }
     let scope = allowed.scopes().to_string();
     if scope.len() > MAX_SCOPE_BYTES {
-        return Err(
-            Kind::InvalidScope.because("limit-exceeded", "the scopes do not fit in a token; ask for fewer")
-        );
+        return Err(too_many_scopes());
     }
 
     // The life is fixed now and starts later, so that waiting for finality does not use it up.
@@ -88,5 +86,12 @@ fn mac(state: &State, offer: &Offer) -> blake3::Hash {
 }
 
 pub(super) fn parse_scopes(text: &str) -> Result<Scopes, Refusal> {
+    if text.len() > MAX_SCOPE_BYTES {
+        return Err(too_many_scopes());
+    }
     text.parse().map_err(|error| Kind::InvalidScope.because("malformed-scope", error))
+}
+
+fn too_many_scopes() -> Refusal {
+    Kind::InvalidScope.because("limit-exceeded", "the scopes do not fit in a token; ask for fewer")
 }

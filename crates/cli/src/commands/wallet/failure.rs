@@ -1,6 +1,7 @@
 //! A wallet's error, with what to run next.
 
 use semel_core::text::printable;
+use semel_gate::GateError;
 use semel_wallet::{Error, reason};
 
 use crate::output::{Failure, Status};
@@ -9,6 +10,7 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let status = match &error {
             Error::NoWallet(_) | Error::Settings(_) | Error::UnknownNetwork { .. } => Status::Usage,
+            Error::Gate(GateError::Url(_)) => Status::Usage,
             _ => Status::Failed,
         };
         let message = printable(&error.to_string());

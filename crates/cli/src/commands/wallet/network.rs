@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use semel_core::text::printable;
 use semel_engine::{
     Followed, Networks,
-    adapter::Context,
+    adapter::{Context, NodeError},
     settings::{NetworkSettings, Settings},
 };
 use semel_wallet::{Error, Wallet};
@@ -125,6 +125,20 @@ impl Add {
         let name = self.name.as_deref().unwrap_or_default();
         Ok(vec![NetworkSettings::from_table(name, table).map_err(Failure::settings)?])
     }
+}
+
+/// A node that is down is no reason to make no wallet, but one that serves the wrong chain or contract is.
+pub(super) async fn refuse_wrong_nodes(settings: &Settings, home: &Path) -> Result<(), Failure> {
+    let networks =
+        Networks::open(settings, &chains::adapters(), &Context::new(home)).map_err(Failure::settings)?;
+    for Followed { settings, network, .. } in networks.all() {
+        if let Some(node) = network.node()
+            && let Err(cause @ NodeError::WrongNetwork(_)) = node.check_network().await
+        {
+            return Err(Error::Node { network: settings.name.clone(), cause }.into());
+        }
+    }
+    Ok(())
 }
 
 fn read(path: &Path) -> Result<Settings, Failure> {

@@ -39,6 +39,7 @@ impl Init {
         let existing = Some(home.join(NETWORKS_FILE)).filter(|path| path.exists());
         let settings =
             self.from.or(existing).map_or_else(|| Ok(Settings::default()), |path| network::import(&path))?;
+        network::refuse_wrong_nodes(&settings, &home).await?;
         let passphrase = unlock::new_passphrase(PASSPHRASE)?;
         let wallet = match self.recover {
             true => {
