@@ -47,7 +47,7 @@ impl Wallet {
     /// Opens a mailbox for one invoice, whose text will show the URL to the payer.
     pub(crate) async fn open_mailbox(&self, url: &str, invoice: &Invoice) -> Result<Mailbox> {
         let (url, key) = (url.trim(), self.mailbox_key(invoice.payee.seal));
-        let mailbox = Mailbox { url: url.into(), key: key.address().to_bytes().into() };
+        let mailbox = Mailbox { url: url.into(), key: key.address().to_bytes() };
         let usable = Outbox::new(url, key.address(), Reach::Any).is_ok() && mailbox.fits();
         if !usable {
             let why =
