@@ -9,7 +9,7 @@ const ROW_HEIGHT: usize = 52;
 const LANE_WIDTH: usize = 76;
 const TOP: usize = 56;
 const LABEL_WIDTH: usize = 620;
-const LABEL_CHARACTERS: usize = 88;
+const LABEL_CHARACTERS: usize = 72;
 const NEUTRAL: &str = "#6b7280";
 const FAULT: &str = "#dc2626";
 
