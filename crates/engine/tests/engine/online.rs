@@ -65,6 +65,15 @@ fn a_failing_node_gives_neither_accepted_nor_rejected() {
 }
 
 #[test]
+fn a_node_that_always_has_other_evidence_is_asked_only_three_times() {
+    let mut world = World::new();
+    world.hop(1);
+    world.chains[0].state().gathers_junk = true;
+    let report = validate(&world, &mut without_evidence(&world), &Known::new());
+    assert_eq!((code(&report), world.chains[0].state().requests), (Some(UNKNOWN_ANCHOR), 4 + 3));
+}
+
+#[test]
 fn no_node_is_asked_offline_or_about_a_broken_history() {
     let mut world = World::new();
     world.hop(1);

@@ -35,6 +35,8 @@ pub(crate) struct State {
     pub(crate) drops_an_answer: bool,
     pub(crate) down: bool,
     pub(crate) gathering_fails: bool,
+    /// Each gathering gives new evidence that is no good.
+    pub(crate) gathers_junk: bool,
     pub(crate) requests: usize,
     /// How many claims each check was given.
     pub(crate) batches: Vec<usize>,
@@ -131,6 +133,10 @@ impl Node for Simulator {
         state.requests += 1;
         if state.gathering_fails {
             return Err(NodeError::Unavailable("pruned".into()));
+        }
+        if state.gathers_junk {
+            assert!(state.requests < 100, "the engine should have given up");
+            return Ok(vec![Some(vec![Record::new(state.requests.to_le_bytes())]); claims.len()]);
         }
         Ok(claims.iter().map(|claim| state.evidence(&claim.seal.locator)).collect())
     }
