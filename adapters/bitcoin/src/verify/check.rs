@@ -1,9 +1,14 @@
 //! From records to a verdict on each claim.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::HashMap,
+    hash::{Hash, Hasher},
+    ptr,
+    sync::Arc,
+};
 
 use bitcoin::{OutPoint, Txid};
-use semel_core::{Hash, OpId, Record};
+use semel_core::{OpId, Record};
 use semel_engine::{
     Reason,
     adapter::{Anchor, Claim, Closure, EvidenceLevel},
@@ -23,11 +28,29 @@ pub(crate) struct Examined {
     pub(crate) block: Option<(u32, [u8; 32])>,
 }
 
+/// A record as a key, by its address. A decoded file has each record once, so hashing its bytes would gain
+/// nothing. Holding it keeps the address from being used again.
+struct Shared(Record);
+
+impl PartialEq for Shared {
+    fn eq(&self, other: &Self) -> bool {
+        ptr::eq(self.0.bytes(), other.0.bytes())
+    }
+}
+
+impl Eq for Shared {}
+
+impl Hash for Shared {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        ptr::hash(self.0.bytes(), state);
+    }
+}
+
 /// Examines evidence, each record once.
 pub(crate) struct Examiner {
-    closings: HashMap<Hash, Result<Arc<Closing>, Reason>>,
-    positions: HashMap<(Txid, Hash), Result<Summit, Reason>>,
-    blocks: HashMap<Hash, Result<(u32, Summit), Reason>>,
+    closings: HashMap<Shared, Result<Arc<Closing>, Reason>>,
+    positions: HashMap<(Txid, Shared), Result<Summit, Reason>>,
+    blocks: HashMap<Shared, Result<(u32, Summit), Reason>>,
 }
 
 impl Examiner {
@@ -49,7 +72,7 @@ impl Examiner {
                 return Err(MALFORMED_EVIDENCE.because(format!("expected 1 or 3 records, found {count}")));
             }
         };
-        let closing = self.closings.entry(transaction.digest());
+        let closing = self.closings.entry(Shared(transaction.clone()));
         let closing = closing.or_insert_with(|| Closing::read(transaction).map(Arc::new)).clone()?;
         let block = inclusion.map(|(position, block)| self.include(closing.txid, position, block));
         Ok(Examined { block: block.transpose()?, closing })
@@ -57,8 +80,8 @@ impl Examiner {
 
     fn include(&mut self, txid: Txid, position: &Record, block: &Record) -> Result<(u32, [u8; 32]), Reason> {
         let (height, tree) =
-            self.blocks.entry(block.digest()).or_insert_with(|| read_block(block)).clone()?;
-        let reached = self.positions.entry((txid, position.digest()));
+            self.blocks.entry(Shared(block.clone())).or_insert_with(|| read_block(block)).clone()?;
+        let reached = self.positions.entry((txid, Shared(position.clone())));
         let reached = reached.or_insert_with(|| read_position(position, txid)).clone()?;
         if reached.depth != tree.depth {
             return Err(WRONG_DEPTH.because(format!(

@@ -1,6 +1,8 @@
 use bitcoin::{TxMerkleNode, Txid, hashes::Hash as _};
+use sha2::block_api::compress256;
 
-use super::sha256d;
+const SHA256_START: [u32; 8] =
+    [0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19];
 
 /// The way from one transaction up to its block's Merkle root.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -62,6 +64,25 @@ pub(super) fn climb(mut node: [u8; 32], mut index: u32, siblings: &[[u8; 32]]) -
     (index == 0).then_some(node)
 }
 
+/// The double SHA-256 of the two. Most of a hop's hashing is here, and fixed padding saves a buffer's copies.
 fn parent(left: &[u8; 32], right: &[u8; 32]) -> [u8; 32] {
-    sha256d([*left, *right].as_flattened())
+    let (mut first, mut second) = ([[0; 64], padding(64)], [padding(32)]);
+    first[0][..32].copy_from_slice(left);
+    first[0][32..].copy_from_slice(right);
+    second[0][..32].copy_from_slice(&sha256_of_padded(&first));
+    sha256_of_padded(&second)
+}
+
+/// The last block of a message this long, with zeros in place of any part of the message.
+const fn padding(length: u16) -> [u8; 64] {
+    let mut block = [0; 64];
+    block[length as usize % 64] = 0x80;
+    [block[62], block[63]] = (length * 8).to_be_bytes();
+    block
+}
+
+fn sha256_of_padded(blocks: &[[u8; 64]]) -> [u8; 32] {
+    let mut state = SHA256_START;
+    compress256(&mut state, blocks);
+    std::array::from_fn(|at| state[at / 4].to_be_bytes()[at % 4])
 }

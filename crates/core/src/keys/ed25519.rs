@@ -1,3 +1,4 @@
+use ed25519_dalek::{Verifier, VerifyingKey};
 use ed25519_zebra::VerificationKey;
 
 use super::{KeyError, Signature};
@@ -40,5 +41,10 @@ pub(super) fn is_on_curve(key: &[u8; 32]) -> bool {
 }
 
 pub(super) fn verify(key: &[u8; 32], digest: &Hash, signature: &Signature) -> bool {
-    VerificationKey::try_from(*key).and_then(|key| key.verify(&signature.0.into(), digest.as_bytes())).is_ok()
+    // With this `s` is below the group's order, even if another crate turns on dalek's lax check of it.
+    let small_s = signature.0[63] < 0x10;
+    let (message, signature) = (digest.as_bytes(), signature.0.into());
+    // Whatever passes without the cofactor passes with it, and that check is a little quicker.
+    (small_s && VerifyingKey::from_bytes(key).and_then(|key| key.verify(message, &signature)).is_ok())
+        || VerificationKey::try_from(*key).and_then(|key| key.verify(&signature, message)).is_ok()
 }
