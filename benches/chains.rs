@@ -5,22 +5,29 @@
     reason = "a benchmark fails by panicking, and criterion's macros have no docs"
 )]
 
-use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
+use criterion::{
+    BatchSize, BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
+};
 use semel_core::{Consignment, Limits};
-use semel_devnet::{CHAINS, DevnetError, Held, Stage, start_chains};
+use semel_devnet::{CHAINS, DevnetError, Fixture, Held, Stage, start_chains};
 use semel_engine::{Known, Options, Plan, Trust};
 
 const HOPS: usize = 32;
-const SHARING: [usize; 2] = [100, 400];
+const SHARING: [usize; 2] = [60, 240];
 
-async fn recorded(stage: &Stage, chain: &str, held: &Held) -> Result<(Consignment, Trust), DevnetError> {
+/// A history, and a way to open its anchors afresh, since a verifier may remember what it has checked.
+type Recorded = (Consignment, Box<dyn Fn() -> Trust>);
+
+async fn recorded(stage: &Stage, chain: &str, held: &Held) -> Result<Recorded, DevnetError> {
     let (history, folder) = (stage.consignment(held)?, tempfile::tempdir()?);
-    let networks = stage.record(folder.path(), &history).await?.networks(&[stage.chain(chain)?.adapter()])?;
-    Ok((history, networks.offline_trust()))
+    stage.record(folder.path(), &history).await?;
+    let adapters = [stage.chain(chain)?.adapter()];
+    let trust = move || Fixture::read(folder.path()).unwrap().networks(&adapters).unwrap().offline_trust();
+    Ok((history, Box::new(trust)))
 }
 
 /// Each hop is closed and proven on its own, so that nothing is shared.
-async fn hops(chain: &str) -> Result<(Consignment, Trust), DevnetError> {
+async fn hops(chain: &str) -> Result<Recorded, DevnetError> {
     let mut stage = Stage::new(&start_chains(&[chain]).await?).await?;
     let mut held = stage.issue("Hops", chain, 1).await?;
     for _ in 0..HOPS {
@@ -30,7 +37,7 @@ async fn hops(chain: &str) -> Result<(Consignment, Trust), DevnetError> {
 }
 
 /// One merge, whose inputs all share one closing that grows with their number.
-async fn merge(chain: &str, inputs: usize) -> Result<(Consignment, Trust), DevnetError> {
+async fn merge(chain: &str, inputs: usize) -> Result<Recorded, DevnetError> {
     let mut stage = Stage::new(&start_chains(&[chain]).await?).await?;
     let mut holders = Vec::new();
     for minted in 1..=inputs {
@@ -45,13 +52,7 @@ async fn merge(chain: &str, inputs: usize) -> Result<(Consignment, Trust), Devne
     recorded(&stage, chain, &merged[0]).await
 }
 
-fn measure(
-    criterion: &mut Criterion,
-    name: &str,
-    chain: &str,
-    count: usize,
-    (history, trust): (Consignment, Trust),
-) {
+fn measure(criterion: &mut Criterion, name: &str, chain: &str, count: usize, (history, trust): Recorded) {
     let (file, mut options) = (history.to_bytes(), Options::default());
     options.threads = std::num::NonZeroUsize::MIN;
     let mut bare = history;
@@ -65,13 +66,14 @@ fn measure(
     let mut group = criterion.benchmark_group(name);
     group.sample_size(10).sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(count as u64));
     group.bench_function(BenchmarkId::new(chain, count), |bencher| {
-        bencher.iter(|| {
+        let validate = |trust: &mut Trust| {
             let history = Consignment::read(&file, &Limits::default()).unwrap();
             assert_eq!(
-                Plan::new(&history, &Known::new()).judge(&trust, &options).verdict.as_str(),
+                Plan::new(&history, &Known::new()).judge(trust, &options).verdict.as_str(),
                 "accepted"
             );
-        });
+        };
+        bencher.iter_batched_ref(&trust, validate, BatchSize::PerIteration);
     });
 }
 

@@ -108,7 +108,7 @@ fn execution_proofs_are_checked_and_never_taken_from_the_cache() {
     assert_eq!(code(&world.report()), Some(PROOF_SYSTEM_UNAVAILABLE));
 
     let (mut options, mut known) = (Options::default(), Known::new());
-    options.proof_system = Some(Arc::new(Concatenation));
+    options = options.with_proof_system(Concatenation);
     let change = world.deliver(id, Delivery::Outputs(vec![0]));
     let report = Plan::new(&change, &known).judge(&world.trust(), &options);
     let right = report.verdict.accepted().unwrap().holdings()[0].to_right(&world.owner(id.output(0)).key);

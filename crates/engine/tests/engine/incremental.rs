@@ -200,3 +200,24 @@ fn another_steps_standing_counts_for_nothing() {
     known.insert(world.steps[19].clone(), first);
     assert_eq!(code(&world.judge(&last_hop(&world), &known)), Some(UNKNOWN_STATE_ROOT));
 }
+
+#[test]
+fn a_known_redemption_still_names_its_presenter() {
+    let mut world = World::new();
+    world.hop(2);
+    let input = world.tip().output(0);
+    world.play_with(&[input], &[], |step| step.redemption = redemption(SUPPLY));
+    let report = world.judge(&world.consignment(), &validated(&world));
+    let redeemed = report.verdict.accepted().unwrap().redeemed().unwrap();
+    assert_eq!(redeemed.presenter(), world.owner(input).key.public_key());
+}
+
+#[test]
+fn an_origin_behind_an_unknown_root_is_unsettled_rather_than_absent() {
+    let mut world = World::new();
+    world.hop(3);
+    let history = world.consignment().stopping_at(|id| *id == world.steps[0].id()).unwrap();
+    let report = world.judge(&history, &Known::new());
+    assert_eq!((code(&report), report.verdict.finding().unwrap().input), (Some(UNKNOWN_STATE_ROOT), Some(0)));
+    assert_eq!(world.chains[0].state().origins, [Some(Vec::new())]);
+}
