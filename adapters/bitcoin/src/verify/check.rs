@@ -178,3 +178,19 @@ impl Judge<'_> {
 fn not_spent(examined: &Examined, seal: OutPoint) -> Reason {
     SEAL_NOT_SPENT.because(format!("the transaction {} should spend the seal {seal}", examined.closing.txid))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::hash::{BuildHasher, RandomState};
+
+    use super::*;
+
+    #[test]
+    fn only_clones_of_a_record_share_a_result() {
+        let (record, hasher) = (Record::new([1]), RandomState::new());
+        let [first, clone, other] = [record.clone(), record, Record::new([2])].map(Shared);
+        assert!(first == clone && first != other);
+        assert_eq!(hasher.hash_one(&first), hasher.hash_one(&clone));
+        assert_ne!(hasher.hash_one(&first), hasher.hash_one(&other));
+    }
+}

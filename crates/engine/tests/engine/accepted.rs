@@ -1,5 +1,3 @@
-use std::sync::Arc;
-
 use semel_core::*;
 use semel_engine::{Known, Options, Plan, ProofSystem, Reason, adapter::EvidenceLevel, reason::*};
 
@@ -107,8 +105,7 @@ fn execution_proofs_are_checked_and_never_taken_from_the_cache() {
     world.steps[1].set_execution_proof(Some(proof.clone()));
     assert_eq!(code(&world.report()), Some(PROOF_SYSTEM_UNAVAILABLE));
 
-    let (mut options, mut known) = (Options::default(), Known::new());
-    options = options.with_proof_system(Concatenation);
+    let (options, mut known) = (Options::default().with_proof_system(Concatenation), Known::new());
     let change = world.deliver(id, Delivery::Outputs(vec![0]));
     let report = Plan::new(&change, &known).judge(&world.trust(), &options);
     let right = report.verdict.accepted().unwrap().holdings()[0].to_right(&world.owner(id.output(0)).key);
