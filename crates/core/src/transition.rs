@@ -25,7 +25,7 @@ pub struct Assignment {
 
 impl Assignment {
     /// Appends the canonical form of a list of assignments.
-    pub fn write_list<'w>(assignments: &[Self], out: &'w mut Writer) -> &'w mut Writer {
+    pub(crate) fn write_list<'w>(assignments: &[Self], out: &'w mut Writer) -> &'w mut Writer {
         out.list(assignments, |out, assignment| {
             let Self { owner, network, amount, seal } = assignment;
             owner.write(out).number((*network).into()).number(*amount).raw(seal.as_bytes())
@@ -33,7 +33,7 @@ impl Assignment {
     }
 
     /// Reads the canonical form of a list of assignments.
-    pub fn read_list(input: &mut Reader, limits: &Limits) -> Result<Vec<Self>, DecodeError> {
+    pub(crate) fn read_list(input: &mut Reader, limits: &Limits) -> Result<Vec<Self>, DecodeError> {
         input.list(limits.output_count(), |input| {
             Ok(Self {
                 owner: PublicKey::read(input)?,

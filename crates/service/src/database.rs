@@ -143,7 +143,7 @@ impl Database {
     }
 
     /// Whether it is PostgreSQL, for the few statements that differ.
-    pub fn is_postgres(&self) -> bool {
+    pub(crate) fn is_postgres(&self) -> bool {
         self.is_postgres
     }
 
