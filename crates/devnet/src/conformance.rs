@@ -134,7 +134,7 @@ impl Suite {
     async fn remembers_only_real_anchors(&self, history: &Consignment) -> Checked {
         let (anchor, level) = footing(&self.stage.validate(&mut history.clone()).await)?;
         let invented = Anchor { id: Hash::new([0x5e; 32]), ..anchor };
-        let wanted = Wanted { claims: Vec::new(), anchors: vec![anchor, invented] };
+        let wanted = Wanted::new(Vec::new(), vec![anchor, invented]);
         let verifier = self.stage.node(&self.network)?.verifier(&wanted).await?;
         require(verifier.still_trusts(&anchor, level), "an anchor that was accepted is still trusted")?;
         require(!verifier.still_trusts(&invented, EvidenceLevel::Proven), "an invented anchor is not trusted")
@@ -177,7 +177,7 @@ impl Suite {
 
         let report = self.validate(&paid[0]).await?;
         require_of(&report, matches!(report.verdict, Verdict::Pending(_)), "a reorged closing is pending")?;
-        let wanted = Wanted { claims: Vec::new(), anchors: vec![anchor] };
+        let wanted = Wanted::new(Vec::new(), vec![anchor]);
         let verifier = self.stage.node(&self.network)?.verifier(&wanted).await?;
         require(!verifier.still_trusts(&anchor, level), "a reorged anchor is no longer trusted")
     }

@@ -245,8 +245,8 @@ impl Stage {
         let mut relative: Vec<_> = outputs.iter().filter_map(|held| held.holder.relative.clone()).collect();
         relative.sort_by_key(|output| output.output);
         relative.dedup();
-        let request =
-            ClosingRequest { message, rights: &rights, outputs: &relative, replaces: None, fee_rate: None };
+        let mut request = ClosingRequest::new(message, &rights);
+        request.outputs = &relative;
         let closing = self.sealer(&network)?.sign(&request).await?;
 
         for spend in steps.iter_mut().flat_map(Step::spends_mut) {

@@ -119,13 +119,7 @@ impl Attempt {
         let mut step = draft.sign(&tree).unwrap();
 
         let rights = [stage.sealed(held)];
-        let request = ClosingRequest {
-            message: tree.message(),
-            rights: &rights,
-            outputs: &[],
-            replaces: None,
-            fee_rate: None,
-        };
+        let request = ClosingRequest::new(tree.message(), &rights);
         let closing = stage.sealer(&network).unwrap().sign(&request).await.unwrap();
         step.spends_mut()[0].evidence = closing.evidence.clone();
         let delivery = if challenge.is_some() { Delivery::Redemption } else { Delivery::Outputs(vec![0]) };

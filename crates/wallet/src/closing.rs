@@ -38,13 +38,10 @@ impl Session<'_> {
             .iter()
             .map(|(output, script)| RelativeOutput { output: *output, script: script.clone() })
             .collect();
-        let request = ClosingRequest {
-            message: details.message,
-            rights: &inputs.iter().map(Input::sealed).collect::<Vec<_>>(),
-            outputs: &outputs,
-            replaces: payment.closing.as_ref(),
-            fee_rate: details.fee_rate,
-        };
+        let rights: Vec<_> = inputs.iter().map(Input::sealed).collect();
+        let mut request = ClosingRequest::new(details.message, &rights);
+        request.outputs = &outputs;
+        (request.replaces, request.fee_rate) = (payment.closing.as_ref(), details.fee_rate);
         let closing = self.wallet.sealer(&details.network)?.sign(&request).await;
         payment.closing = Some(closing.map_err(self.wallet.node_error(&details.network))?);
         payment.status = PaymentStatus::Closing;

@@ -102,7 +102,7 @@ impl Wallet {
             let (operation, message) = (OpId(Hash::ZERO), Message(Hash::ZERO));
             let claim = Claim { operation, right, seal, message, evidence: &[], origin };
             let evidence = node.gather(&[claim]).await.ok()?.pop()??;
-            let wanted = Wanted { claims: vec![Claim { evidence: &evidence, ..claim }], anchors: Vec::new() };
+            let wanted = Wanted::new(vec![Claim { evidence: &evidence, ..claim }], Vec::new());
             node.verifier(&wanted).await.ok()?.check(&wanted.claims).pop()?.ok()
         };
         look_up.await.is_some()

@@ -94,14 +94,8 @@ async fn a_replacement_takes_the_place_of_a_closing_in_the_mempool() {
     submit(&simulator, &stuck).await;
     simulator.skip_seconds(5);
 
-    let replaces = Some(&prepared.closing);
-    let request = ClosingRequest {
-        message: prepared.message,
-        rights: &rights,
-        outputs: &[],
-        replaces,
-        fee_rate: Some(150),
-    };
+    let mut request = ClosingRequest::new(prepared.message, &rights);
+    (request.replaces, request.fee_rate) = (Some(&prepared.closing), Some(150));
     let closing = sealer.sign(&request).await.unwrap();
     let replacement = transaction_of(&closing);
     let resume = async {
@@ -144,13 +138,7 @@ async fn a_failed_closing_is_reported_once_and_leaves_the_seal_open() {
     holder.seal.locator = sealer.mint().await.unwrap().locator;
     let issued = stage.issue_to("Tickets", &[(holder, 1)], |_| ()).unwrap();
     let rights = [stage.sealed(&issued[0])];
-    let request = ClosingRequest {
-        message: [1; 32].into(),
-        rights: &rights,
-        outputs: &[],
-        replaces: None,
-        fee_rate: None,
-    };
+    let request = ClosingRequest::new([1; 32].into(), &rights);
     let mut closing = sealer.sign(&request).await.unwrap();
 
     let network = stage.networks().all()[0].network.id().parameters();

@@ -51,10 +51,11 @@ async fn a_replacement_keeps_the_message() {
     let (issued, prepared) = unsent(&mut stage).await;
     let rival = transfer(&mut stage, &issued).await;
     let (sealer, rights) = (stage.sealer(APTOS).unwrap(), [stage.sealed(&issued)]);
-    let replaces = Some(&prepared.closing);
-    let request =
-        ClosingRequest { message: prepared.message, rights: &rights, outputs: &[], replaces, fee_rate: None };
-    let changed = sealer.sign(&ClosingRequest { message: rival.message, ..request }).await;
+    let mut request = ClosingRequest::new(prepared.message, &rights);
+    request.replaces = Some(&prepared.closing);
+    let mut other_message = request;
+    other_message.message = rival.message;
+    let changed = sealer.sign(&other_message).await;
     assert!(matches!(changed, Err(NodeError::Local(problem)) if problem.contains("same message")));
 
     sealer.broadcast(&sealer.sign(&request).await.unwrap()).await.unwrap();
@@ -81,13 +82,7 @@ async fn a_stranger_can_neither_sign_for_a_seal_nor_mint_without_funds() {
     let (stranger, rights) =
         (stage.node(APTOS).unwrap().sealer(&rand::random()).unwrap(), [stage.sealed(&issued)]);
     assert_eq!(stranger.status(&rights).await.unwrap(), [SealStatus::Foreign]);
-    let request = ClosingRequest {
-        message: prepared.message,
-        rights: &rights,
-        outputs: &[],
-        replaces: None,
-        fee_rate: None,
-    };
+    let request = ClosingRequest::new(prepared.message, &rights);
     assert!(
         matches!(stranger.sign(&request).await, Err(NodeError::Local(problem)) if problem.contains("only the account"))
     );

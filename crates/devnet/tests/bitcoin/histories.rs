@@ -82,13 +82,7 @@ async fn a_payee_with_no_coins_is_paid_and_can_spend_once_it_has_some() {
 
     let funds = payee.funds().await.unwrap();
     assert_eq!(funds.spendable, 0, "a seal is not money");
-    let request = ClosingRequest {
-        message: paid.message,
-        rights: &rights,
-        outputs: &[],
-        replaces: None,
-        fee_rate: None,
-    };
+    let request = ClosingRequest::new(paid.message, &rights);
     for refusal in [payee.sign(&request).await.unwrap_err(), payee.mint().await.unwrap_err()] {
         assert!(
             matches!(&refusal, NodeError::NeedsFunds { address, .. } if *address == funds.address),

@@ -35,15 +35,23 @@ impl Minted {
         replaces: Option<&SignedClosing>,
         fee_rate: u64,
     ) -> SignedClosing {
-        sealer
-            .sign(&ClosingRequest { replaces, fee_rate: Some(fee_rate), ..request(&[self.right()]) })
-            .await
-            .unwrap()
+        let rights = [self.right()];
+        let mut request = request(&rights);
+        (request.replaces, request.fee_rate) = (replaces, Some(fee_rate));
+        sealer.sign(&request).await.unwrap()
     }
 }
 
 pub(crate) fn request<'a>(rights: &'a [SealedRight<'a>]) -> ClosingRequest<'a> {
-    ClosingRequest { message: MESSAGE, rights, outputs: &[], replaces: None, fee_rate: None }
+    ClosingRequest::new(MESSAGE, rights)
+}
+
+fn changed<'a>(
+    mut request: ClosingRequest<'a>,
+    change: impl FnOnce(&mut ClosingRequest<'a>),
+) -> ClosingRequest<'a> {
+    change(&mut request);
+    request
 }
 
 /// A sealer whose only coin is one of 100,000 sat.
@@ -161,18 +169,18 @@ async fn unsafe_closings_are_refused() {
     let at = |output, script: ScriptBuf| RelativeOutput { output, script: script.into_bytes() };
     let clash = [at(1, open_script()), sealer.relative_seal(1).unwrap().unwrap().1];
     let (absurd, op_return) = ([at(u32::MAX, open_script())], [at(0, ScriptBuf::new_op_return([0; 32]))]);
-    let other_message = ClosingRequest { message: Message(Hash::ZERO), ..plain };
+    let other_message = ClosingRequest::new(Message(Hash::ZERO), &rights);
     let damaged = SignedClosing { bytes: earlier.bytes[..40].into(), evidence: Vec::new() };
     for (request, named) in [
-        (ClosingRequest { outputs: &clash, ..plain }, "two seals ask to be output 1"),
-        (ClosingRequest { outputs: &absurd, ..plain }, "the highest allowed is 31"),
-        (ClosingRequest { outputs: &op_return, ..plain }, "not a P2TR"),
-        (ClosingRequest { rights: &[], ..plain }, "at least one seal"),
-        (ClosingRequest { fee_rate: Some(501), ..plain }, "max_fee_rate"),
-        (ClosingRequest { fee_rate: Some(u64::MAX), ..plain }, "max_fee_rate"),
-        (ClosingRequest { fee_rate: Some(500), ..plain }, "sat more are needed"),
-        (ClosingRequest { replaces: Some(&earlier), ..other_message }, "its message"),
-        (ClosingRequest { replaces: Some(&damaged), ..plain }, "cannot read the stored"),
+        (changed(plain, |request| request.outputs = &clash), "two seals ask to be output 1"),
+        (changed(plain, |request| request.outputs = &absurd), "the highest allowed is 31"),
+        (changed(plain, |request| request.outputs = &op_return), "not a P2TR"),
+        (ClosingRequest::new(MESSAGE, &[]), "at least one seal"),
+        (changed(plain, |request| request.fee_rate = Some(501)), "max_fee_rate"),
+        (changed(plain, |request| request.fee_rate = Some(u64::MAX)), "max_fee_rate"),
+        (changed(plain, |request| request.fee_rate = Some(500)), "sat more are needed"),
+        (changed(other_message, |request| request.replaces = Some(&earlier)), "its message"),
+        (changed(plain, |request| request.replaces = Some(&damaged)), "cannot read the stored"),
     ] {
         let refusal = sealer.sign(&request).await.unwrap_err().to_string();
         assert!(refusal.contains(named), "{refusal}");

@@ -69,11 +69,11 @@ impl World {
     ) -> Result<SignedClosing, NodeError> {
         let outputs: Vec<_> =
             prepared.outputs.iter().filter_map(|held| held.holder.relative.clone()).collect();
-        let (message, replaces) = (prepared.message, Some(&prepared.closing));
         let rights = [self.stage.sealed(input)];
-        self.sealer()
-            .sign(&ClosingRequest { message, rights: &rights, outputs: &outputs, replaces, fee_rate })
-            .await
+        let mut request = ClosingRequest::new(prepared.message, &rights);
+        request.outputs = &outputs;
+        (request.replaces, request.fee_rate) = (Some(&prepared.closing), fee_rate);
+        self.sealer().sign(&request).await
     }
 
     pub(crate) async fn status(&self, held: &Held) -> SealStatus {

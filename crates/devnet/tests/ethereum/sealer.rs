@@ -22,7 +22,7 @@ pub(crate) async fn transactions_sent(scene: &Scene) -> u64 {
 }
 
 fn request<'a>(message: semel_core::Message, rights: &'a [SealedRight<'a>]) -> ClosingRequest<'a> {
-    ClosingRequest { message, rights, outputs: &[], replaces: None, fee_rate: None }
+    ClosingRequest::new(message, rights)
 }
 
 #[tokio::test]
@@ -117,8 +117,11 @@ async fn a_replacement_takes_the_place_of_a_stuck_transaction() {
     assert_eq!(scene.online(&mut scene.delivered(&transfer)).await, Some(SEAL_OPEN));
 
     let (sealer, rights) = (scene.sealer(CHAIN).unwrap(), [scene.sealed(&ticket)]);
-    let replacing =
-        |message| ClosingRequest { replaces: Some(&transfer.closing), ..request(message, &rights) };
+    let replacing = |message| {
+        let mut replacement = request(message, &rights);
+        replacement.replaces = Some(&transfer.closing);
+        replacement
+    };
     assert!(sealer.sign(&replacing([1; 32].into())).await.is_err(), "the message cannot change");
     sealer.broadcast(&sealer.sign(&replacing(transfer.message)).await.unwrap()).await.unwrap();
     scene.anvil.mine(3).await.unwrap();

@@ -18,8 +18,9 @@ async fn sign_again(
     replaces: Option<&SignedClosing>,
     fee_rate: Option<u64>,
 ) -> Result<SignedClosing, NodeError> {
-    let request =
-        ClosingRequest { message, rights: &[stage.sealed(issued)], outputs: &[], replaces, fee_rate };
+    let rights = [stage.sealed(issued)];
+    let mut request = ClosingRequest::new(message, &rights);
+    (request.replaces, request.fee_rate) = (replaces, fee_rate);
     stage.sealer(SUI).unwrap().sign(&request).await
 }
 

@@ -37,14 +37,14 @@ async fn a_thousand_hops_take_at_most_ten_round_trips() {
     assert_eq!(to_sync, 3, "nine epochs are fetched together");
 
     // What the engine does for a history that comes with no evidence at all.
-    let bare = Wanted { claims: seals.iter().map(|seal| claim(seal, &[])).collect(), anchors: Vec::new() };
+    let bare = Wanted::new(seals.iter().map(|seal| claim(seal, &[])).collect(), Vec::new());
     let gather = async {
         node.verifier(&bare).await.unwrap();
         node.gather(&bare.claims).await.unwrap().into_iter().flatten().collect::<Vec<Vec<Record>>>()
     };
     let (gathered, to_gather) = simulator.count_round_trips(gather).await;
     let claims = seals.iter().zip(&gathered).map(|(seal, evidence)| claim(seal, evidence)).collect();
-    let proven = Wanted { claims, anchors: Vec::new() };
+    let proven = Wanted::new(claims, Vec::new());
     let (verifier, to_judge) = simulator.count_round_trips(node.verifier(&proven)).await;
 
     let closures = verifier.unwrap().check(&proven.claims);
@@ -63,13 +63,7 @@ async fn the_widest_closing_fits_in_a_transaction() {
     }
     let issued = stage.issue_to("Tickets", &holders, |_| ()).unwrap();
     let rights: Vec<_> = issued.iter().map(|held| stage.sealed(held)).collect();
-    let request = ClosingRequest {
-        message: [1; 32].into(),
-        rights: &rights,
-        outputs: &[],
-        replaces: None,
-        fee_rate: None,
-    };
+    let request = ClosingRequest::new([1; 32].into(), &rights);
     assert!(
         stage.sealer(SUI).unwrap().sign(&request).await.unwrap_err().to_string().contains("1 to 250 seals")
     );

@@ -24,11 +24,19 @@ pub trait Node: Send + Sync {
 
 /// What a plan must know about one network.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Wanted<'a> {
     /// The closings to check.
     pub claims: Vec<Claim<'a>>,
     /// The anchors of operations validated earlier.
     pub anchors: Vec<Anchor>,
+}
+
+impl<'a> Wanted<'a> {
+    /// These closings and these earlier anchors.
+    pub fn new(claims: Vec<Claim<'a>>, anchors: Vec<Anchor>) -> Self {
+        Self { claims, anchors }
+    }
 }
 
 /// Why a node gave no answer. None of these says anything about a consignment.

@@ -117,6 +117,7 @@ pub enum SealStatus {
 
 /// Seals to close over one message, in one transaction where the chain has them.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct ClosingRequest<'a> {
     /// The root of the closing tree.
     pub message: Message,
@@ -129,6 +130,13 @@ pub struct ClosingRequest<'a> {
     pub replaces: Option<&'a SignedClosing>,
     /// A fee rate in the chain's usual unit, in place of the node's estimate.
     pub fee_rate: Option<u64>,
+}
+
+impl<'a> ClosingRequest<'a> {
+    /// A first closing, with no relative seals, at the node's estimate of the fee.
+    pub fn new(message: Message, rights: &'a [SealedRight<'a>]) -> Self {
+        Self { message, rights, outputs: &[], replaces: None, fee_rate: None }
+    }
 }
 
 /// A closing that is ready to send. Anyone who has it can send it.
