@@ -69,7 +69,8 @@ fn settings_read_the_same_however_they_were_saved_and_a_misspelt_key_is_named() 
 #[test]
 fn an_upgradeable_package_is_refused_when_it_is_configured() {
     let (desk, runtime) = (Desk::new(), tokio::runtime::Runtime::new().unwrap());
-    let genesis = AptosGenesis { upgrade_policy: 1, ..AptosGenesis::default() };
+    let mut genesis = AptosGenesis::default();
+    genesis.upgrade_policy = 1;
     let simulator = runtime.block_on(AptosSimulator::start_with(genesis)).unwrap();
     fs::write(desk.path("aptos.toml"), Settings::new(vec![simulator.settings()]).to_toml().unwrap()).unwrap();
 

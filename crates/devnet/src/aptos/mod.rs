@@ -39,6 +39,7 @@ const TICKS_PER_EPOCH: u64 = 600;
 
 /// How a simulated network starts.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct AptosGenesis {
     /// Its chain id.
     pub chain_id: u8,

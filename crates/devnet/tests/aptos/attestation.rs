@@ -64,8 +64,9 @@ async fn nodes_that_disagree_leave_it_pending() {
 async fn a_node_of_another_chain_is_not_counted() {
     let (first, mut stage) = simulated().await;
     let history = without_evidence(&one_hop(&mut stage).await);
-    let other =
-        AptosSimulator::start_with(AptosGenesis { chain_id: 2, ..AptosGenesis::default() }).await.unwrap();
+    let mut genesis = AptosGenesis::default();
+    genesis.chain_id = 2;
+    let other = AptosSimulator::start_with(genesis).await.unwrap();
     let report = Receiver::asking(&[&first, &other], Some(2)).validate(&mut history.clone()).await;
     assert_eq!(fault(&report), Some(NODE_UNAVAILABLE));
     assert!(report.verdict.finding().unwrap().reason.message.contains("chain id 2, not 4"));

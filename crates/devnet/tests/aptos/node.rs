@@ -12,9 +12,11 @@ use crate::support::{APTOS, Receiver, fault, simulated, unsent, without_evidence
 #[tokio::test]
 async fn a_package_that_could_change_or_another_chain_is_refused() {
     let usual = AptosGenesis::default();
+    let (mut upgradeable, mut upgraded) = (usual, usual);
+    (upgradeable.upgrade_policy, upgraded.upgrade_number) = (1, 1);
     let cases = [
-        (AptosGenesis { upgrade_policy: 1, ..usual }, None, "is upgradeable"),
-        (AptosGenesis { upgrade_number: 1, ..usual }, None, "was upgraded"),
+        (upgradeable, None, "is upgradeable"),
+        (upgraded, None, "was upgraded"),
         (usual, Some(("module", "0xa".into())), "is not published"),
         (usual, Some(("chain_id", 1.into())), "chain id 4, not 1"),
     ];
