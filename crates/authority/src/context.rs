@@ -64,6 +64,7 @@ from_document!(Context);
 /// A session's calls, oldest first.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct History {
     /// The calls still known.
     pub calls: VecDeque<Call>,
@@ -85,6 +86,7 @@ impl History {
 /// One earlier call.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Call {
     /// What was called.
     pub tool: String,
@@ -95,6 +97,7 @@ pub struct Call {
 /// The claims of a verified identity token.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct AttestedIdentity {
     /// Who vouches.
     pub issuer: String,
@@ -108,9 +111,17 @@ pub struct AttestedIdentity {
     pub claims: BTreeMap<String, String>,
 }
 
+impl AttestedIdentity {
+    /// An identity with no audience and no other claims.
+    pub fn new(issuer: impl Into<String>, subject: impl Into<String>) -> Self {
+        Self { issuer: issuer.into(), subject: subject.into(), audience: Vec::new(), claims: BTreeMap::new() }
+    }
+}
+
 /// The facts of a verified capability token.
 #[derive(Debug, Clone, PartialEq, Eq, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct PresentedToken {
     /// Who issued it.
     pub issuer: String,
@@ -118,6 +129,13 @@ pub struct PresentedToken {
     pub holder: String,
     /// How many more times it can be delegated.
     pub remaining_depth: u8,
+}
+
+impl PresentedToken {
+    /// A token that `issuer` gave to `holder`.
+    pub fn new(issuer: impl Into<String>, holder: impl Into<String>, remaining_depth: u8) -> Self {
+        Self { issuer: issuer.into(), holder: holder.into(), remaining_depth }
+    }
 }
 
 /// What a call does to background tasks.

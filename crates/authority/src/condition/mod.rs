@@ -17,6 +17,7 @@ use self::field::Field;
 
 /// A rule, and what to tell those whom it denies. It is checked when it becomes part of a policy.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Condition {
     /// What must hold.
     #[serde(flatten)]

@@ -28,6 +28,7 @@ pub trait PolicyBackend {
 /// What a subject may do to one target.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Capability {
     /// The object.
     pub target: Name,
@@ -37,9 +38,17 @@ pub struct Capability {
     pub anchor: Option<Anchor>,
 }
 
+impl Capability {
+    /// These operations on `target`, with no anchor.
+    pub fn new(target: Name, operations: Vec<String>) -> Self {
+        Self { target, operations, anchor: None }
+    }
+}
+
 /// The principal that a capability is anchored to.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Anchor {
     /// The subject that it is issued to.
     Subject,
