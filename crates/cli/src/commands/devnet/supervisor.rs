@@ -62,7 +62,8 @@ pub(super) async fn start(dir: &Path, chains: &[&str]) -> CommandResult {
 
 pub(super) async fn run(dir: &Path, names: &[&str], shell: &Shell) -> CommandResult {
     let lock = claim(dir)?;
-    let interrupted = interruption().map_err(io_failure(dir))?;
+    // Caught from here on, so that a signal during start-up still stops the nodes.
+    let interrupted = semel_service::shutdown_signal().map_err(io_failure(dir))?;
     let chains = semel_devnet::start_chains(names).await?;
     let mut devnet = Devnet::run(&chains).await?;
     for chain in &chains {
@@ -158,23 +159,4 @@ fn remove_settings(dir: &Path) -> Result<(), Failure> {
 
 fn io_failure(path: &Path) -> impl Fn(io::Error) -> Failure {
     move |error| Failure::new("devnet", format!("{}: {error}", path.display()))
-}
-
-/// Starts listening at once, so that a signal during start-up still stops the nodes.
-#[cfg(unix)]
-fn interruption() -> io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn interruption() -> io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
