@@ -7,6 +7,7 @@ use std::{
 };
 
 use semel_core::{Consignment, Limits, codec::DecodeError, text};
+use semel_engine::settings::Settings;
 
 use crate::output::Failure;
 
@@ -38,6 +39,11 @@ pub(crate) fn read(path: &Path) -> Result<Vec<u8>, Failure> {
 /// The text of a file, however it was saved.
 pub(crate) fn read_text(path: &Path) -> Result<String, Failure> {
     Ok(text::from_file(&read(path)?).into_owned())
+}
+
+/// Reads a trust file or a networks.toml.
+pub(crate) fn read_settings(path: &Path) -> Result<Settings, Failure> {
+    Settings::parse(&read(path)?).map_err(|error| Failure::settings(format!("{}: {error}", path.display())))
 }
 
 /// An argument that is either a value or the name of a file that holds one.

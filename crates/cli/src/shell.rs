@@ -9,7 +9,6 @@ use indicatif::{ProgressBar, ProgressStyle};
 use semel_engine::{
     Networks,
     adapter::{Context, Event, Observer},
-    settings::Settings,
 };
 
 use crate::{
@@ -71,7 +70,7 @@ impl Shell {
         // A trust file must give the same verdict on every machine, so it borrows nothing from a wallet.
         context.state_dir = home.filter(|_| settings.is_none()).map(|home| home.join(CHAIN_STATE_FOLDER));
         context.observer = self.observer();
-        let settings = Settings::parse(&files::read(path)?).map_err(unreadable)?;
+        let settings = files::read_settings(path)?;
         Networks::open(&settings, &chains::adapters(), &context).map_err(unreadable)
     }
 

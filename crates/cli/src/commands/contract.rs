@@ -7,7 +7,7 @@ use std::{
 use semel_core::text::printable;
 use semel_engine::{
     adapter::{Adapter, Context, NodeError},
-    settings::{NetworkSettings, Settings},
+    settings::NetworkSettings,
 };
 use semel_ethereum::{B256, Client, Key};
 use semel_sui::{Publisher, SuiAdapter};
@@ -81,8 +81,7 @@ impl Deploy {
         let none = || Failure::usage("no network is configured; name a settings file with --networks");
         let of_wallet = shell.home().ok().map(|home| home.join(NETWORKS_FILE)).filter(|path| path.exists());
         let path = self.trust.clone().or(of_wallet).ok_or_else(none)?;
-        let settings = Settings::parse(&files::read(&path)?)
-            .map_err(|error| Failure::settings(format!("{}: {error}", path.display())))?;
+        let settings = files::read_settings(&path)?;
         let (networks, name) = (&settings.networks, &self.on);
         let named =
             networks.iter().find(|network| network.name.eq_ignore_ascii_case(name)).ok_or_else(|| {

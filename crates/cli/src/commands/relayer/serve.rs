@@ -6,7 +6,7 @@ use std::{
 };
 
 use semel_core::tagged_hash;
-use semel_engine::settings::{self, NetworkSettings};
+use semel_engine::settings::NetworkSettings;
 use semel_ethereum::Key;
 use semel_relayer::server::{Chain, Server, ServerError, Settings};
 use serde_json::json;
@@ -90,9 +90,7 @@ impl Args {
                 _ => return Ok(None),
             },
         };
-        let mut networks = settings::Settings::parse(&files::read(&path)?)
-            .map_err(|error| unreadable(&path, error))?
-            .networks;
+        let mut networks = files::read_settings(&path)?.networks;
         networks.retain(|network| {
             network.chain == semel_ethereum::CHAIN && self.on.as_ref().is_none_or(|on| *on == network.name)
         });

@@ -72,7 +72,7 @@ impl Add {
         }
         let path = home.join(NETWORKS_FILE);
         let added = Settings::new(self.networks()?);
-        let mut all = read(&path)?;
+        let mut all = files::read_settings(&path)?;
         for new in &added.networks {
             if all.networks.iter().any(|old| old.name.eq_ignore_ascii_case(&new.name)) {
                 let (name, path) = (printable(&new.name), path.display());
@@ -141,14 +141,9 @@ pub(super) async fn refuse_wrong_nodes(settings: &Settings, home: &Path) -> Resu
     Ok(())
 }
 
-fn read(path: &Path) -> Result<Settings, Failure> {
-    Settings::parse(&files::read(path)?)
-        .map_err(|error| Failure::settings(format!("{}: {error}", path.display())))
-}
-
 /// Reads settings that are about to be copied to another folder.
 pub(super) fn import(path: &Path) -> Result<Settings, Failure> {
-    let mut settings = read(path)?;
+    let mut settings = files::read_settings(path)?;
     for network in &mut settings.networks {
         anchor_paths(&mut network.keys, path.parent().unwrap_or(path));
     }
