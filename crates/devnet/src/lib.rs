@@ -1,9 +1,8 @@
 //! Local chains for tests and demonstrations.
 //!
 //! Everything listens on loopback with peer discovery off, and stops when it is dropped. Ethereum and
-//! Bitcoin run on real nodes; Sui and Aptos run on simulators. A [`Stage`] plays a history on them from Rust, a
-//! [`Scenario`] does so from TOML, and a
-//! [`Fixture`] keeps the result for replaying with no node.
+//! Bitcoin run on real nodes; Sui and Aptos run on simulators. A [`Stage`] plays a history on them from
+//! Rust, a [`Scenario`] does so from TOML, and a [`Fixture`] keeps the result for replaying with no node.
 
 #[cfg(feature = "aptos")]
 pub mod aptos;

@@ -18,7 +18,8 @@ pub trait Node: Send + Sync {
     /// a node's bad proof is a [`NodeError`], since it says nothing about the consignment.
     async fn gather(&self, claims: &[Claim<'_>]) -> Result<Vec<Option<Vec<Record>>>, NodeError>;
 
-    /// A sealer whose keys all derive from this BIP-39 seed.
+    /// A sealer whose accounts derive from this BIP-39 seed. Closing a seal may take its
+    /// [`SealKey`](super::SealKey) too, which the seed does not bring back.
     fn sealer(&self, seed: &[u8; 64]) -> Result<Box<dyn Sealer>, NodeError>;
 }
 
