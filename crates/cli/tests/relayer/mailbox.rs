@@ -16,6 +16,8 @@ on_both_databases!(no_node:
     junk_under_a_letters_id_only_delays_it,
     size_and_count_are_limited,
     letters_and_mailboxes_expire,
+    a_new_letter_drops_the_oldest_receipts,
+    acknowledging_again_does_not_prolong_a_receipt,
 );
 
 const CONTENT: &[u8] = b"a consignment that only the payee may read";
@@ -184,6 +186,37 @@ async fn letters_and_mailboxes_expire(store: Store) {
     assert_eq!(refusal(outbox.deliver(CONTENT).await).1, "unknown-mailbox");
     assert_eq!(inbox.letters().await.unwrap(), []);
     outbox.deliver(CONTENT).await.unwrap();
+}
+
+async fn a_new_letter_drops_the_oldest_receipts(store: Store) {
+    let relayer = start(&store, "letters = 2").await;
+    let (inbox, outbox) = mailbox(&relayer, 1);
+    inbox.open().await.unwrap();
+    for content in [b"1", b"2", b"3", b"4"] {
+        outbox.deliver(content).await.unwrap();
+        let letter = inbox.read(inbox.letters().await.unwrap()[0]).await.unwrap().unwrap();
+        inbox.acknowledge(&letter).await.unwrap();
+    }
+    for content in [b"2", b"3", b"4"] {
+        assert_eq!(outbox.deliver(content).await, Ok(Delivery::Acknowledged));
+    }
+    assert_eq!(outbox.deliver(b"1").await, Ok(Delivery::Waiting));
+}
+
+async fn acknowledging_again_does_not_prolong_a_receipt(store: Store) {
+    let relayer = start(&store, "").await;
+    let (inbox, outbox) = mailbox(&relayer, 1);
+    inbox.open().await.unwrap();
+    outbox.deliver(CONTENT).await.unwrap();
+    let letter = inbox.read(inbox.letters().await.unwrap()[0]).await.unwrap().unwrap();
+
+    let brief = start(&store, "open_seconds = 1").await;
+    let (brief_inbox, _) = mailbox(&brief, 1);
+    until("the receipt expires", async || {
+        brief_inbox.acknowledge(&letter).await.unwrap();
+        outbox.deliver(CONTENT).await == Ok(Delivery::Waiting)
+    })
+    .await;
 }
 
 #[tokio::test]

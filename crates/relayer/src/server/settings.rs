@@ -50,7 +50,7 @@ pub struct Settings {
 pub struct MailboxSettings {
     /// The most bytes waiting in one mailbox, and so the largest letter.
     pub bytes: u32,
-    /// The most letters waiting in one mailbox.
+    /// The most letters waiting in one mailbox, and the receipts that it keeps when another arrives.
     pub letters: u32,
     /// The most bytes waiting in the mailboxes of one API key.
     pub bytes_per_key: u64,

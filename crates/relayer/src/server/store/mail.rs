@@ -108,6 +108,12 @@ impl Store {
         } else if unsigned(in_all) + size > limits.total_bytes {
             return Ok(Err(Full::Relayer));
         }
+        // Receipts count against no quota, so a payee who writes to itself could fill the disk with them.
+        let forget = sqlx::query(
+            "DELETE FROM relayer_letters WHERE mailbox = $1 AND receipt IS NOT NULL AND id NOT IN
+                 (SELECT id FROM relayer_letters WHERE mailbox = $1 AND receipt IS NOT NULL ORDER BY id DESC LIMIT $2)",
+        );
+        forget.bind(name.0.0.to_vec()).bind(signed(limits.letters)).execute(&mut *transaction).await?;
         let insert = "INSERT INTO relayer_letters (mailbox, letter, expires_at, api_key, size, body)
                       VALUES ($1, $2, $3 + $4, $5, $6, $7)";
         let insert = about(insert, name, letter).bind(millis(limits.letter_seconds)).bind(mailbox.api_key);
@@ -141,7 +147,7 @@ impl Store {
         query.fetch_optional(self.database.reader()).await?.map(|row| row.try_get(0)).transpose()
     }
 
-    /// Puts the receipt in the body's place. False if the letter is unknown.
+    /// Puts the receipt in the body's place. A repeat does not prolong it. False if the letter is unknown.
     pub(crate) async fn acknowledge(
         &self,
         name: MailboxName,
@@ -149,7 +155,8 @@ impl Store {
         signature: Hex<64>,
         limits: &MailboxSettings,
     ) -> sqlx::Result<bool> {
-        let sql = "UPDATE relayer_letters SET body = NULL, size = 0, receipt = $4, expires_at = $3 + $5
+        let sql = "UPDATE relayer_letters SET body = NULL, size = 0, receipt = $4,
+                       expires_at = CASE WHEN receipt IS NULL THEN $3 + $5 ELSE expires_at END
                    WHERE mailbox = $1 AND letter = $2 AND expires_at > $3";
         let query = about(sql, name, letter).bind(signature.0.to_vec()).bind(millis(limits.open_seconds));
         Ok(query.execute(self.database.writer()).await?.rows_affected() == 1)
