@@ -15,6 +15,7 @@ on_both_databases!(no_node:
     a_full_queue_answers_503,
     keys_are_needed_once_there_are_any,
     quotas_answer_429,
+    replicas_share_a_gas_quota,
 );
 
 const SUBMIT: &[&str] = &["v1", "closings"];
@@ -166,6 +167,18 @@ async fn quotas_answer_429(store: Store) {
     assert!(answers.iter().any(Result::is_ok));
     assert_eq!(refusal(answers.into_iter().find(Result::is_err).unwrap()), (429, "rate-limit".into(), true));
     thrifty.status_each(&closings).await.unwrap();
+}
+
+async fn replicas_share_a_gas_quota(store: Store) {
+    let key = store.create_key(&["shop", "--gas-per-day", "30000"]);
+    let (first, _first_node) = store.serve_offline(&registry(), "").await;
+    let (second, _second_node) = store.serve_offline(&registry(), "").await;
+    let [one, other] = [&first, &second].map(|relayer| relayer.client.clone().with_api_key(&key).unwrap());
+    let closings = closings(&registry(), 2);
+
+    let answers = tokio::join!(one.submit_each(&closings[..1]), other.submit_each(&closings[1..]));
+    assert_ne!(answers.0.is_ok(), answers.1.is_ok());
+    assert_eq!(refusal(answers.0.and(answers.1)), (429, "gas-quota".into(), true));
 }
 
 #[tokio::test]

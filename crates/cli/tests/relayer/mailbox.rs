@@ -16,6 +16,7 @@ on_both_databases!(no_node:
     junk_under_a_letters_id_only_delays_it,
     size_and_count_are_limited,
     letters_and_mailboxes_expire,
+    visitors_have_a_rate_apart_from_the_payees,
     a_new_letter_drops_the_oldest_receipts,
     acknowledging_again_does_not_prolong_a_receipt,
 );
@@ -217,6 +218,15 @@ async fn acknowledging_again_does_not_prolong_a_receipt(store: Store) {
         outbox.deliver(CONTENT).await == Ok(Delivery::Waiting)
     })
     .await;
+}
+
+async fn visitors_have_a_rate_apart_from_the_payees(store: Store) {
+    let relayer = start(&store, "requests_per_second = 1").await;
+    let (inbox, outbox) = mailbox(&relayer, 1);
+    let answers = futures_util::future::join_all((0..50).map(|_| outbox.check())).await;
+    let limited: (u16, String, bool) = (429, "rate-limit".into(), true);
+    assert!(answers.into_iter().any(|answer| refusal(answer) == limited));
+    inbox.open().await.unwrap();
 }
 
 #[tokio::test]
