@@ -132,8 +132,14 @@ fn spoiled_proofs_in_bytes_are_rejected() {
 #[test]
 fn keys_that_would_prove_nothing_are_refused() {
     let part = |pointer| member("verification_key.json", pointer);
+    let mut opposite = part("/vk_gamma_2");
+    for half in opposite[1].as_array_mut().unwrap() {
+        let element: Fq = half.as_str().unwrap().parse().unwrap();
+        *half = Value::String((-element).to_string());
+    }
     let cases = [
         ("/vk_delta_2", part("/vk_gamma_2"), Groth16Error::Forgeable),
+        ("/vk_delta_2", opposite, Groth16Error::Forgeable),
         ("/vk_beta_2", part("/vk_gamma_2"), Groth16Error::Forgeable),
         ("/vk_beta_2", part("/vk_delta_2"), Groth16Error::Forgeable),
         ("/IC/3", json!(["0", "1", "0"]), fault("IC", PointFault::Infinity)),
