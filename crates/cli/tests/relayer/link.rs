@@ -35,6 +35,8 @@ pub(crate) enum Fault {
     HangsBeforeBroadcast,
     /// Passes on a new transaction, and then hangs.
     HangsAfterBroadcast,
+    /// Estimates this much gas, or refuses to, for calldata longer than `bytes`.
+    DearPast { bytes: usize, gas: Option<u64> },
 }
 
 #[derive(Default)]
@@ -103,6 +105,10 @@ async fn forward(State(wire): State<Arc<Mutex<Wire>>>, Json(call): Json<Value>) 
             Fault::SwallowsTransactions => hash.is_some(),
             Fault::HangsBeforeNonce => call["method"] == "eth_estimateGas",
             Fault::HangsBeforeBroadcast | Fault::HangsAfterBroadcast => new.is_some(),
+            Fault::DearPast { bytes, .. } => {
+                call["method"] == "eth_estimateGas"
+                    && call["params"][0]["data"].as_str().unwrap().len() > 2 + 2 * bytes
+            }
         };
         (wire.node.clone(), if applies { wire.fault } else { Fault::None })
     };
@@ -119,6 +125,13 @@ async fn forward(State(wire): State<Arc<Mutex<Wire>>>, Json(call): Json<Value>) 
         }
         (Fault::SwallowsTransactions, _) => {
             Json(json!({ "jsonrpc": "2.0", "id": call["id"], "result": hash })).into_response()
+        }
+        (Fault::DearPast { gas: Some(gas), .. }, _) => {
+            Json(json!({ "jsonrpc": "2.0", "id": call["id"], "result": format!("{gas:#x}") })).into_response()
+        }
+        (Fault::DearPast { gas: None, .. }, _) => {
+            let error = json!({ "code": -32000, "message": "gas required exceeds allowance" });
+            Json(json!({ "jsonrpc": "2.0", "id": call["id"], "error": error })).into_response()
         }
         _ => std::future::pending().await,
     }

@@ -1,7 +1,7 @@
 //! From the queue to a final block, one mishap at a time.
 
 use alloy_primitives::U128;
-use semel_ethereum::Transaction;
+use semel_ethereum::{Registration, Transaction};
 use semel_relayer::Status;
 use serde_json::json;
 
@@ -22,6 +22,7 @@ on_both_databases!(needs_anvil:
     a_nonce_that_someone_else_used_costs_no_closing,
     failing_nodes_are_left_for_a_working_one,
     a_low_balance_shows_and_loses_nothing,
+    a_batch_is_halved_until_its_estimate_fits,
 );
 
 const GWEI: u128 = 1_000_000_000;
@@ -252,4 +253,18 @@ async fn a_low_balance_shows_and_loses_nothing(store: Store) {
     assert_eq!(relayer.metric(r#"problem{code="low-balance"}"#).await, 0.0);
     assert!(relayer.metric("balance_wei").await > 1e18);
     assert!(!relayer.log().contains(&hex::encode(replica.key.to_bytes())));
+}
+
+async fn a_batch_is_halved_until_its_estimate_fits(store: Store) {
+    let world = World::new(store).await;
+    let replica = world.replica().await;
+    let relayer = world.start(&replica, "").await;
+    let pair = Registration::calldata(&world.closings(2)).len();
+    for (bytes, gas, batches) in [(pair, Some(1 << 30), 2), (pair, None, 2), (0, None, 1)] {
+        let (closings, before) = (world.closings(4), replica.link.transactions().len());
+        replica.link.set(Fault::DearPast { bytes, gas });
+        relayer.submit(&closings).await;
+        world.finish(&relayer, &closings).await;
+        assert_eq!(replica.link.transactions().len() - before, batches, "{bytes} {gas:?}");
+    }
 }

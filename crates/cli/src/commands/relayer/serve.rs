@@ -92,7 +92,8 @@ impl Args {
         };
         let mut networks = files::read_settings(&path)?.networks;
         networks.retain(|network| {
-            network.chain == semel_ethereum::CHAIN && self.on.as_ref().is_none_or(|on| *on == network.name)
+            network.chain == semel_ethereum::CHAIN
+                && self.on.as_ref().is_none_or(|on| on.eq_ignore_ascii_case(&network.name))
         });
         match (&self.on, networks.len()) {
             (Some(name), 0) => Err(unreadable(&path, format!("it has no Ethereum network named `{name}`"))),

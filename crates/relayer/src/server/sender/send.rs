@@ -11,7 +11,11 @@ use super::{
     Failure, Sender, View,
     fees::{self, GWEI},
 };
-use crate::server::{health::Trouble, millis, now, store::Pending};
+use crate::server::{
+    health::Trouble,
+    millis, now,
+    store::{Pending, Tracked},
+};
 
 /// What geth's pool promises to hold for one account.
 const MOST_WAITING: u64 = 16;
@@ -103,11 +107,11 @@ impl Pass<'_> {
         if affordable == 0 {
             return Ok(self.held_by(Trouble::LowBalance));
         }
-        let most_gas = view.block_gas.min(MOST_GAS);
-        let sendable = fees::closings_within(u128::from(most_gas).min(MOST_COST / self.cap())).max(1);
+        let most_gas = u128::from(view.block_gas.min(MOST_GAS)).min(MOST_COST / self.cap());
+        let sendable = fees::closings_within(most_gas).max(1);
         let size = affordable.min(sendable).min(settings.batch_size as usize);
 
-        let batch = loop {
+        let mut batch = loop {
             let leased = store.lease(sender.account(), size, sender.lease_end().await?).await?;
             let slots = sender.read_slots(leased, view.latest_block()).await?;
             // These cost no gas. Block 0 has their finality checked at once, for they may be long written.
@@ -119,14 +123,12 @@ impl Pass<'_> {
         if batch.is_empty() && !is_gap {
             return Ok(None);
         }
-        let registrations: Vec<_> = batch.iter().map(|closing| closing.registration).collect();
-        let calldata = Registration::calldata(&registrations);
-        let gas_limit =
-            Registration::gas_bound(batch.len()).max(self.estimate(&calldata).await?.min(most_gas));
+        let gas_limit = self.fit(&mut batch, most_gas).await?;
         if !self.reserve(fees::cost(gas_limit, fees)) {
             store.requeue(&batch).await?;
             return Ok(self.held_by(Trouble::LowBalance));
         }
+        let calldata = calldata(&batch);
         let pending =
             Pending { nonce, calldata, gas_limit, fees, priced_at: now(), priced_block: view.latest.number };
         if !store.add_pending(sender.account(), &pending, &batch).await? {
@@ -163,12 +165,32 @@ impl Pass<'_> {
         if next > U64::from(nonce) { Ok(()) } else { Err(Failure::Refused { nonce, cause }) }
     }
 
-    /// Matters only where gas is dearer than at Prague's prices, as on some rollups. Zero if refused.
-    async fn estimate(&self, calldata: &[u8]) -> Result<u64, NodeError> {
-        let call = json!([{ "to": self.sender.registry.address(), "data": Bytes::copy_from_slice(calldata) }, "latest"]);
+    /// Halves the batch until the node's estimate fits, and returns its gas limit. This matters only where gas
+    /// is dearer than at Prague's prices, as on some rollups.
+    async fn fit(&self, batch: &mut Vec<Tracked>, most_gas: u128) -> Result<u64, Failure> {
+        loop {
+            let estimate = self.estimate(batch).await?;
+            let is_too_large = batch.len() > 1
+                && match estimate {
+                    Some(gas) => u128::from(gas) > most_gas,
+                    // A node refuses what no block could hold. One that refuses everything tells nothing.
+                    None => self.estimate(&batch[..1]).await?.is_some(),
+                };
+            if !is_too_large {
+                let estimate = estimate.unwrap_or(0).min(self.view.block_gas).min(MOST_GAS);
+                return Ok(Registration::gas_bound(batch.len()).max(estimate));
+            }
+            self.sender.shared.store.requeue(&batch.split_off(batch.len() / 2)).await?;
+        }
+    }
+
+    /// None if the node refuses.
+    async fn estimate(&self, batch: &[Tracked]) -> Result<Option<u64>, NodeError> {
+        let call =
+            json!([{ "to": self.sender.registry.address(), "data": Bytes::from(calldata(batch)) }, "latest"]);
         match self.sender.node().rpc().call::<U64>("eth_estimateGas", call).await {
-            Err(NodeError::Refused { .. }) => Ok(0),
-            estimate => estimate.map(|gas| gas.to::<u64>().saturating_add(gas.to::<u64>() / 50)),
+            Err(NodeError::Refused { .. }) => Ok(None),
+            estimate => estimate.map(|gas| Some(gas.to::<u64>().saturating_add(gas.to::<u64>() / 50))),
         }
     }
 
@@ -191,4 +213,8 @@ impl Pass<'_> {
         self.obstacle.get_or_insert(obstacle);
         None
     }
+}
+
+fn calldata(batch: &[Tracked]) -> Vec<u8> {
+    Registration::calldata(&batch.iter().map(|closing| closing.registration).collect::<Vec<_>>())
 }
