@@ -67,6 +67,17 @@ fn settings_read_the_same_however_they_were_saved_and_a_misspelt_key_is_named() 
 }
 
 #[test]
+fn files_that_imported_settings_name_are_still_found() {
+    let (desk, fixture) = (Desk::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/../../fixtures/four-chains"));
+    fs::create_dir(desk.path("given")).unwrap();
+    for file in fs::read_dir(fixture).unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), desk.path("given").join(file.file_name())).unwrap();
+    }
+    desk.ok("a", "init --from given/trust.toml");
+    assert_eq!(desk.get("a", "verify given/history.consignment --offline", "verdict"), "accepted");
+}
+
+#[test]
 fn an_upgradeable_package_is_refused_when_it_is_configured() {
     let (desk, runtime) = (Desk::new(), tokio::runtime::Runtime::new().unwrap());
     let mut genesis = AptosGenesis::default();

@@ -153,9 +153,15 @@ pub(super) fn import(path: &Path) -> Result<Settings, Failure> {
 /// Only an adapter knows which of its keys are paths, so this takes any value that names a file for one.
 fn anchor_paths(table: &mut toml::Table, folder: &Path) {
     for (_, value) in table.iter_mut().filter(|(key, _)| !["chain", "network"].contains(&key.as_str())) {
-        let file = value.as_str().map(|text| folder.join(text)).filter(|path| path.is_file());
-        if let Some(absolute) = file.and_then(|path| std::path::absolute(path).ok()) {
-            *value = absolute.to_string_lossy().into_owned().into();
+        let values = match value {
+            toml::Value::Array(list) => list.as_mut_slice(),
+            lone => std::slice::from_mut(lone),
+        };
+        for value in values {
+            let file = value.as_str().map(|text| folder.join(text)).filter(|path| path.is_file());
+            if let Some(absolute) = file.and_then(|path| std::path::absolute(path).ok()) {
+                *value = absolute.to_string_lossy().into_owned().into();
+            }
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Runs the user's program for each execution proof.
 
 use std::{
+    env,
     error::Error,
     io::Write,
     path::PathBuf,
@@ -11,8 +12,6 @@ use semel_core::{Commitment, OpId, text};
 use semel_engine::adapter::async_trait;
 use semel_groth16::{Proof, PublicInputs};
 
-use super::unlock::{NEW_PASSPHRASE, PASSPHRASE, RELAYER_KEY, SEED_PHRASE};
-
 type Fault = Box<dyn Error + Send + Sync>;
 
 /// It reads the public inputs as JSON, and writes a proof in snarkjs's JSON.
@@ -22,8 +21,9 @@ pub(super) struct Program(pub(super) PathBuf);
 impl Program {
     fn run(&self, inputs: &str) -> Result<Vec<u8>, Fault> {
         let mut command = Command::new(&self.0);
-        for secret in [PASSPHRASE, NEW_PASSPHRASE, SEED_PHRASE, RELAYER_KEY] {
-            command.env_remove(secret);
+        // Several of them hold secrets, and a prover needs none.
+        for (name, _) in env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"SEMEL_")) {
+            command.env_remove(name);
         }
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
         if let Some(mut stdin) = child.stdin.take() {

@@ -19,7 +19,7 @@ use crate::{
 pub(super) const PASSPHRASE: &str = "SEMEL_PASSPHRASE";
 pub(super) const NEW_PASSPHRASE: &str = "SEMEL_NEW_PASSPHRASE";
 pub(super) const SEED_PHRASE: &str = "SEMEL_SEED_PHRASE";
-pub(super) const RELAYER_KEY: &str = "SEMEL_RELAYER_KEY";
+const RELAYER_KEY: &str = "SEMEL_RELAYER_KEY";
 
 pub(super) async fn open(shell: &Shell) -> Result<Wallet, Failure> {
     let config = config(shell)?;
