@@ -4,6 +4,7 @@
 
 const { readFileSync } = require("node:fs");
 /** @type {{ version(): string, compile(input: string): string }} */
+// @ts-ignore: solc is installed outside the checkout.
 const solc = require("solc");
 
 if (process.argv.includes("--version")) {
