@@ -6,6 +6,8 @@
 mod checkpoint;
 mod committee;
 mod file;
+#[cfg(test)]
+mod tests;
 mod transaction;
 
 use std::collections::HashMap;

@@ -10,7 +10,7 @@ use sui_sdk_types::{
 
 use crate::{Validator, verifier};
 
-pub(crate) fn last_of(epoch: u64, next: &[([u8; 96], u64)]) -> CheckpointSummary {
+fn last_of(epoch: u64, next: &[([u8; 96], u64)]) -> CheckpointSummary {
     let member = |&(key, stake)| ValidatorCommitteeMember { public_key: Bls12381PublicKey::new(key), stake };
     CheckpointSummary {
         epoch,

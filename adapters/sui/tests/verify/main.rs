@@ -5,7 +5,6 @@ mod committees;
 #[cfg(feature = "client")]
 mod fixtures;
 mod public_data;
-mod sharing;
 
 use semel_core::{Hash, Message, OpId, Record, RightId, Seal, SealSecret};
 use semel_engine::{
