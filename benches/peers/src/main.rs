@@ -22,7 +22,9 @@ fn race<const N: usize>(jobs: [&dyn Fn(); N]) -> [f64; N] {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    history::compare(&PathBuf::from(std::env::args_os().nth(1).ok_or("name the history's folder")?))?;
+    let folder = PathBuf::from(std::env::args_os().nth(1).ok_or("name the history's folder")?);
     rights::compare()?;
-    grants::compare()
+    grants::compare()?;
+    // Last, so that RGB is timed straight after it.
+    history::compare(&folder)
 }
