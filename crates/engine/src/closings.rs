@@ -1,13 +1,24 @@
 //! Puts each claim to its network's verifier, and compares the answer with what the transition needs.
 
+use semel_core::NetworkId;
+
 use crate::{
     Plan, Reason, ReasonCode, Trust,
     adapter::{Claim, Closure, Enforcement, Verifier},
     known::Footing,
     plan::Site,
     reason::*,
-    threads::Share,
 };
+
+const PIECES_PER_THREAD: usize = 8;
+
+/// Some of one network's claims, each with its site.
+pub(crate) struct Piece<'a> {
+    network: &'a NetworkId,
+    position: u32,
+    sites: &'a [Site],
+    claims: &'a [Claim<'a>],
+}
 
 /// What became of the claims.
 #[derive(Default)]
@@ -19,13 +30,13 @@ pub(crate) struct Closings {
 }
 
 impl Closings {
-    /// Joins the threads' shares, ordered by site.
-    pub(crate) fn join(shares: Vec<Self>) -> Self {
+    /// Joins the pieces' results, ordered by site.
+    pub(crate) fn join(pieces: Vec<Self>) -> Self {
         let mut all = Self::default();
-        for share in shares {
-            all.confirmed.extend(share.confirmed);
-            all.refused.extend(share.refused);
-            share.worst.iter().for_each(|(site, reason)| all.keep_if_worst(*site, reason));
+        for piece in pieces {
+            all.confirmed.extend(piece.confirmed);
+            all.refused.extend(piece.refused);
+            piece.worst.iter().for_each(|(site, reason)| all.keep_if_worst(*site, reason));
         }
         all.confirmed.sort_by_key(|(site, _)| *site);
         all.refused.sort_by_key(|(site, _)| *site);
@@ -46,28 +57,39 @@ impl Closings {
 }
 
 impl Plan<'_> {
-    pub(crate) fn check_closings(&self, trust: &Trust, share: Share) -> Closings {
-        let mut closings = Closings::default();
+    /// Cuts each network's claims into pieces for `threads` threads.
+    ///
+    /// Small pieces let a faster thread take more. But a verifier reads a record again in each piece, so a thread's
+    /// share is cut only between claims that have no record in common.
+    pub(crate) fn pieces(&self, threads: usize) -> Vec<Piece<'_>> {
+        let cuts = if threads > 1 { threads * PIECES_PER_THREAD } else { 1 };
+        let mut pieces = Vec::new();
         for ((network, wanted), (position, plan)) in self.wanted().zip(&self.networks) {
-            // A transition's claims stay together, because a verifier may compare them.
-            let border = |at: usize| {
-                plan.sites
-                    .get(at)
-                    .map_or(at, |first| plan.sites.partition_point(|site| site.step < first.step))
-            };
-            let range = share.range(plan.sites.len());
-            let range = border(range.start)..border(range.end);
-            let (sites, claims) = (&plan.sites[range.clone()], &wanted.claims[range]);
+            let (mut sites, mut claims) = (plan.sites.as_slice(), wanted.claims.as_slice());
+            for cut in (0..cuts).rev() {
+                let Some(near) = sites.get(plan.sites.len() * cut / cuts) else { continue };
+                // A transition's claims stay together, because a verifier may compare them.
+                let at = sites.partition_point(|site| site.step < near.step);
+                let (before, after) = claims.split_at(at);
+                if cut % PIECES_PER_THREAD == 0 || !share_a_record(before.last(), &after[0]) {
+                    pieces.push(Piece { network, position: *position, sites: &sites[at..], claims: after });
+                    (sites, claims) = (&sites[..at], before);
+                }
+            }
+        }
+        pieces
+    }
 
-            match trust.verifier(network).and_then(|verifier| Ok((verifier, answers(verifier, claims)?))) {
-                Err(reason) => sites.iter().for_each(|site| closings.refuse(*site, &reason)),
-                Ok((verifier, closures)) => {
-                    for ((site, claim), closure) in sites.iter().zip(claims).zip(closures) {
-                        let closure = self.check_delegate(*site, verifier).and(closure);
-                        match closure.and_then(|closure| check_message(claim, closure)) {
-                            Ok(closure) => closings.confirmed.push((*site, Footing::of(*position, closure))),
-                            Err(reason) => closings.refuse(*site, &reason),
-                        }
+    pub(crate) fn check_closings(&self, trust: &Trust, piece: &Piece) -> Closings {
+        let (mut closings, Piece { network, position, sites, claims }) = (Closings::default(), piece);
+        match trust.verifier(network).and_then(|verifier| Ok((verifier, answers(verifier, claims)?))) {
+            Err(reason) => sites.iter().for_each(|site| closings.refuse(*site, &reason)),
+            Ok((verifier, closures)) => {
+                for ((site, claim), closure) in sites.iter().zip(*claims).zip(closures) {
+                    let closure = self.check_delegate(*site, verifier).and(closure);
+                    match closure.and_then(|closure| check_message(claim, closure)) {
+                        Ok(closure) => closings.confirmed.push((*site, Footing::of(*position, closure))),
+                        Err(reason) => closings.refuse(*site, &reason),
                     }
                 }
             }
@@ -85,6 +107,10 @@ impl Plan<'_> {
         }
         Ok(())
     }
+}
+
+fn share_a_record(before: Option<&Claim>, after: &Claim) -> bool {
+    before.is_some_and(|before| before.evidence.iter().any(|record| after.evidence.contains(record)))
 }
 
 fn answers(verifier: &dyn Verifier, claims: &[Claim]) -> Result<Vec<Result<Closure, Reason>>, Reason> {

@@ -1,14 +1,16 @@
+use std::ops::Range;
+
 use semel_core::{NetworkId, SignatureCheck, Source};
 
 use crate::{
     Accepted, Finding, NetworkReport, Options, Plan, ReasonCode, Report, Standing, Trust, Verdict, Work,
     adapter::Verifier,
-    closings::Closings,
+    closings::{Closings, Piece},
     holding,
     known::Footings,
     plan::{OldAnchors, Site},
     reason::*,
-    threads::{Share, share_out},
+    threads::share_out,
 };
 
 /// Below this many inputs, starting a thread costs more than it saves.
@@ -22,6 +24,11 @@ const AWAITS_CLOSING: [ReasonCode; 3] = [EVIDENCE_MISSING, SEAL_OPEN, NOT_FINAL]
 pub(crate) enum Signatures {
     Unchecked,
     FoundValid,
+}
+
+enum Job<'a> {
+    Signatures(Range<usize>),
+    Closings(Piece<'a>),
 }
 
 impl Plan<'_> {
@@ -50,10 +57,7 @@ impl Plan<'_> {
             closings: self.networks.values().map(|plan| plan.sites.len()).sum(),
         };
         let threads = options.threads.get().min(work.closings / FEWEST_INPUTS_PER_THREAD).max(1);
-        let check = |share| (self.first_bad_signature(signatures, share), self.check_closings(trust, share));
-        let (bad_signatures, closings): (Vec<_>, Vec<_>) = share_out(threads, check).into_iter().unzip();
-        let (bad_signature, closings) =
-            (bad_signatures.into_iter().flatten().next(), Closings::join(closings));
+        let (bad_signature, closings) = self.check_on(threads, trust, signatures);
 
         let bad_proof = if bad_signature.is_none() { self.first_bad_proof(options) } else { None };
         let before_evidence = [bad_signature, self.unknown_root.clone(), self.first_stale(trust), bad_proof];
@@ -78,10 +82,25 @@ impl Plan<'_> {
         Report { networks, unsettled, awaits_only_tip, ..self.report(verdict, work) }
     }
 
-    fn first_bad_signature(&self, signatures: Signatures, share: Share) -> Option<Finding> {
-        let range = share.range(if signatures == Signatures::Unchecked { self.signatures.len() } else { 0 });
-        let valid = SignatureCheck::verify_all(&self.signatures[range.clone()]);
-        range.zip(valid).find(|(_, valid)| !valid).map(|(position, _)| self.bad_signature(position))
+    /// The first bad signature, and what became of the claims.
+    fn check_on(&self, threads: usize, trust: &Trust, signatures: Signatures) -> (Option<Finding>, Closings) {
+        let count = if signatures == Signatures::Unchecked { self.signatures.len() } else { 0 };
+        // One batch for each thread, because a batch is cheapest whole.
+        let batch = |number| Job::Signatures(count * number / threads..count * (number + 1) / threads);
+        let jobs: Vec<_> =
+            (0..threads).map(batch).chain(self.pieces(threads).into_iter().map(Job::Closings)).collect();
+        let work = |job: &Job| match job {
+            Job::Signatures(range) => {
+                let valid = SignatureCheck::verify_all(&self.signatures[range.clone()]);
+                (range.clone().zip(valid).find(|(_, valid)| !valid).map(|(bad, _)| bad), Closings::default())
+            }
+            Job::Closings(piece) => (None, self.check_closings(trust, piece)),
+        };
+        let (bad, closings): (Vec<_>, Vec<_>) = share_out(threads, &jobs, work).into_iter().unzip();
+        (
+            bad.into_iter().flatten().min().map(|position| self.bad_signature(position)),
+            Closings::join(closings),
+        )
     }
 
     fn bad_signature(&self, position: usize) -> Finding {

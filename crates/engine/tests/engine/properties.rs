@@ -114,3 +114,19 @@ fn threads_share_out_every_claim_once_and_keep_a_transitions_claims_together() {
     batches.sort_unstable();
     assert_eq!(batches, [1, 65]);
 }
+
+#[test]
+fn a_record_that_claims_share_is_put_to_each_thread_once() {
+    let batches = |threads: usize, shared: Option<Record>| {
+        let mut world = World::new();
+        world.hop(64);
+        world.steps.iter_mut().for_each(|step| step.spends_mut()[0].evidence.extend(shared.clone()));
+        let mut options = Options::default();
+        options.threads = threads.try_into().unwrap();
+        let _ = Plan::new(&world.consignment(), &Known::new()).judge(&world.trust(), &options);
+        world.chains[0].state().batches.clone()
+    };
+    assert_eq!(batches(1, None), [64]);
+    assert_eq!(batches(2, None), [4; 16]);
+    assert_eq!(batches(2, Some(Record::new([7]))), [32; 2]);
+}
