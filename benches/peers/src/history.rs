@@ -28,21 +28,27 @@ pub(crate) fn compare(folder: &Path) -> Result<(), Box<dyn Error>> {
         options.threads = threads.try_into().expect("at least one thread");
         let history = Consignment::read(&file, &Limits::default()).expect("the history decodes");
         assert!(Plan::new(&history, &Known::new()).judge(trust, &options).verdict.accepted().is_some());
+        Some(history)
     };
     let signed = (0..hops).map(|_| sign()).collect::<Result<Vec<_>, _>>()?;
+    let floor_on_one = || {
+        floor(&signed);
+        None
+    };
     let floor_on_two = || {
         let (first, second) = signed.split_at(hops / 2);
         thread::scope(|scope| {
             scope.spawn(|| floor(first));
             floor(second);
         });
+        None
     };
 
     let [one, two, with_headers, floor_one, floor_two] = crate::race([
         &|| validate(&trust, 1),
         &|| validate(&trust, 2),
         &|| validate(&load(), 1),
-        &|| floor(&signed),
+        &floor_on_one,
         &floor_on_two,
     ]);
     println!(

@@ -9,12 +9,14 @@ use std::{error::Error, path::PathBuf, time::Instant};
 const ROUNDS: usize = 41;
 
 /// The median milliseconds of each job. They take turns, so that a noisy spell slows them all alike.
-fn race<const N: usize>(jobs: [&dyn Fn(); N]) -> [f64; N] {
+///
+/// As in RGB's program, the clock stops before what a job returns is freed.
+fn race<T, const N: usize>(jobs: [&dyn Fn() -> T; N]) -> [f64; N] {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..ROUNDS {
         for (job, times) in jobs.iter().zip(&mut times) {
             let start = Instant::now();
-            job();
+            let _result = job();
             times.push(start.elapsed().as_secs_f64() * 1e3);
         }
     }
