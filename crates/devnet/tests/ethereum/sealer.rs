@@ -21,10 +21,6 @@ pub(crate) async fn transactions_sent(scene: &Scene) -> u64 {
     scene.anvil.rpc().call::<U64>("eth_getTransactionCount", json!([account, "pending"])).await.unwrap().to()
 }
 
-fn request<'a>(message: semel_core::Message, rights: &'a [SealedRight<'a>]) -> ClosingRequest<'a> {
-    ClosingRequest::new(message, rights)
-}
-
 #[tokio::test]
 #[ignore = "needs anvil"]
 async fn another_wallet_with_the_seal_key_and_no_ether_signs_offline() {
@@ -37,11 +33,11 @@ async fn another_wallet_with_the_seal_key_and_no_ether_signs_offline() {
 
     proxy.count("");
     let own = delegate.mint().await.unwrap();
-    let closing = delegate.sign(&request(transfer.message, &rights)).await.unwrap();
+    let closing = delegate.sign(&ClosingRequest::new(transfer.message, &rights)).await.unwrap();
     assert_eq!(proxy.count(""), (0, 0));
     assert_eq!(closing, transfer.closing);
     let wrong_key = [SealedRight { key: &own.key, ..rights[0] }];
-    assert!(delegate.sign(&request(transfer.message, &wrong_key)).await.is_err());
+    assert!(delegate.sign(&ClosingRequest::new(transfer.message, &wrong_key)).await.is_err());
 
     let address = delegate.funds().await.unwrap().address;
     let refusal = delegate.broadcast(&closing).await.unwrap_err();
@@ -118,7 +114,7 @@ async fn a_replacement_takes_the_place_of_a_stuck_transaction() {
 
     let (sealer, rights) = (scene.sealer(CHAIN).unwrap(), [scene.sealed(&ticket)]);
     let replacing = |message| {
-        let mut replacement = request(message, &rights);
+        let mut replacement = ClosingRequest::new(message, &rights);
         replacement.replaces = Some(&transfer.closing);
         replacement
     };
