@@ -5,7 +5,9 @@
     reason = "a benchmark fails by panicking, and criterion's macros have no docs"
 )]
 
-use criterion::{BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main};
+use criterion::{
+    BatchSize, BenchmarkId, Criterion, SamplingMode, Throughput, criterion_group, criterion_main,
+};
 use semel_core::{
     Authorization, ClosingTree, Consignment, Delivery, Draft, Limits, NetworkId, Payee, Seal, SecretKey,
     SignatureScheme, Step, Terms,
@@ -27,10 +29,11 @@ fn measure(
     let mut group = criterion.benchmark_group("validate");
     group.sample_size(10).sampling_mode(SamplingMode::Flat).throughput(Throughput::Elements(steps as u64));
     group.bench_function(BenchmarkId::new(name, steps), |bencher| {
-        bencher.iter(|| {
-            let history = Consignment::read(&file, &Limits::default()).unwrap();
+        let validate = |file: Vec<u8>| {
+            let history = Consignment::read(file, &Limits::default()).unwrap();
             assert_eq!(Plan::new(&history, &Known::new()).judge(trust, &options).verdict.as_str(), verdict);
-        });
+        };
+        bencher.iter_batched(|| file.clone(), validate, BatchSize::PerIteration);
     });
 }
 

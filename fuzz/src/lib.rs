@@ -22,7 +22,7 @@ pub fn histories() -> Vec<(PathBuf, Consignment)> {
     let folders = ["", "rules"].into_iter().flat_map(|parent| fs::read_dir(fixture(parent)).unwrap());
     let read = |folder: PathBuf| {
         let history =
-            Consignment::read(&fs::read(folder.join("history.consignment")).ok()?, &Limits::default());
+            Consignment::read(fs::read(folder.join("history.consignment")).ok()?, &Limits::default());
         Some((folder, history.ok()?))
     };
     let mut histories: Vec<_> = folders.filter_map(|entry| read(entry.unwrap().path())).collect();

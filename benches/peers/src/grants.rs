@@ -95,7 +95,7 @@ pub(crate) fn compare() -> Outcome<()> {
     let repeat =
         |check: &dyn Fn() -> Outcome<bool>| assert!((0..CHECKS).all(|_| matches!(check(), Ok(true))));
     let [ours, theirs] =
-        crate::race([&|| repeat(&ours), &|| repeat(&theirs)]).map(|ms| ms * 1e3 / f64::from(CHECKS));
+        crate::race(&(), [&|()| repeat(&ours), &|()| repeat(&theirs)]).map(|ms| ms * 1e3 / f64::from(CHECKS));
     println!(
         "a grant of depth {DEPTH}: Semel {ours:.0} µs, biscuit-auth {theirs:.0} µs, ratio {:.2}",
         theirs / ours

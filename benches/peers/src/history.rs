@@ -23,34 +23,38 @@ pub(crate) fn compare(folder: &Path) -> Result<(), Box<dyn Error>> {
         Trust::new().with(BitcoinVerifier::new(chain.into(), CONFIRMATIONS, "a file"))
     };
     let trust = load();
-    let validate = |trust: &Trust, threads: usize| {
+    let validate = |file: Vec<u8>, trust: &Trust, threads: usize| {
         let mut options = Options::default();
         options.threads = threads.try_into().expect("at least one thread");
-        let history = Consignment::read(&file, &Limits::default()).expect("the history decodes");
+        let history = Consignment::read(file, &Limits::default()).expect("the history decodes");
         assert!(Plan::new(&history, &Known::new()).judge(trust, &options).verdict.accepted().is_some());
-        Some(history)
+        Ok(history)
     };
     let signed = (0..hops).map(|_| sign()).collect::<Result<Vec<_>, _>>()?;
-    let floor_on_one = || {
+    // The floor has no use for the file, and hands it back so as not to be timed freeing it.
+    let floor_on_one = |file| {
         floor(&signed);
-        None
+        Err(file)
     };
-    let floor_on_two = || {
+    let floor_on_two = |file| {
         let (first, second) = signed.split_at(hops / 2);
         thread::scope(|scope| {
             scope.spawn(|| floor(first));
             floor(second);
         });
-        None
+        Err(file)
     };
 
-    let [one, two, with_headers, floor_one, floor_two] = crate::race([
-        &|| validate(&trust, 1),
-        &|| validate(&trust, 2),
-        &|| validate(&load(), 1),
-        &floor_on_one,
-        &floor_on_two,
-    ]);
+    let [one, two, with_headers, floor_one, floor_two] = crate::race(
+        &file,
+        [
+            &|file| validate(file, &trust, 1),
+            &|file| validate(file, &trust, 2),
+            &|file| validate(file, &load(), 1),
+            &floor_on_one,
+            &floor_on_two,
+        ],
+    );
     println!(
         "{hops} hops, one thread: Semel {one:.2} ms, floor {floor_one:.2} ms, ratio {:.2}",
         one / floor_one

@@ -10,13 +10,15 @@ const ROUNDS: usize = 41;
 
 /// The median milliseconds of each job. They take turns, so that a noisy spell slows them all alike.
 ///
-/// As in RGB's program, the clock stops before what a job returns is freed.
-fn race<T, const N: usize>(jobs: [&dyn Fn() -> T; N]) -> [f64; N] {
+/// Each is handed its own copy of `input`. As in RGB's program, the clock starts with the input in memory, and
+/// stops before what a job returns is freed.
+fn race<I: Clone, T, const N: usize>(input: &I, jobs: [&dyn Fn(I) -> T; N]) -> [f64; N] {
     let mut times = [const { Vec::new() }; N];
     for _ in 0..ROUNDS {
         for (job, times) in jobs.iter().zip(&mut times) {
+            let input = input.clone();
             let start = Instant::now();
-            let _result = job();
+            let _result = job(input);
             times.push(start.elapsed().as_secs_f64() * 1e3);
         }
     }

@@ -19,11 +19,14 @@ pub(crate) fn compare() -> Result<(), Box<dyn Error>> {
             .map(|right| csv_adapter_core::Right::from_canonical_bytes(&right.to_canonical_bytes()));
         let theirs = theirs.collect::<Result<Vec<_>, _>>().map_err(|error| format!("{error:?}"))?;
 
-        let [single, batch, peer] = crate::race([
-            &|| assert!(ours.iter().all(|right| right.verify().is_ok())),
-            &|| assert!(Right::verify_batch(&ours).iter().all(Result::is_ok)),
-            &|| assert!(theirs.iter().all(|right| right.verify().is_ok())),
-        ]);
+        let [single, batch, peer] = crate::race(
+            &(),
+            [
+                &|()| assert!(ours.iter().all(|right| right.verify().is_ok())),
+                &|()| assert!(Right::verify_batch(&ours).iter().all(Result::is_ok)),
+                &|()| assert!(theirs.iter().all(|right| right.verify().is_ok())),
+            ],
+        );
         println!(
             "{RIGHTS} {scheme:?} rights: Semel {single:.1} ms, in a batch {batch:.1} ms, csv-adapter-core {peer:.1} ms"
         );

@@ -61,7 +61,7 @@ pub(crate) fn read_consignment(path: &Path) -> Result<Result<Consignment, Decode
         Err(too_large) => return Ok(Err(too_large)),
     };
     file.take(limits.consignment_bytes as u64 + 1).read_to_end(&mut bytes).map_err(unreadable(path))?;
-    Ok(Consignment::read(&bytes, &limits))
+    Ok(Consignment::read(bytes, &limits))
 }
 
 /// Replaces a file whole or not at all. Only the user can read it.

@@ -1,6 +1,7 @@
-use alloc::{boxed::Box, sync::Arc, vec::Vec};
+use alloc::{sync::Arc, vec::Vec};
 use core::fmt;
 
+use bytes::Bytes;
 use once_cell::race::OnceBox;
 
 use crate::{Hash, hash::Tag};
@@ -12,12 +13,17 @@ static RECORD: Tag = Tag::new("semel/record");
 /// Inputs that rest on the same bytes share one record, so it is sent, stored and checked once. Cloning
 /// is cheap, and [`digest`](Self::digest) is the key to cache it by.
 #[derive(Clone)]
-pub struct Record(Arc<(OnceBox<Hash>, Box<[u8]>)>);
+pub struct Record(Arc<(OnceBox<Hash>, Bytes)>);
 
 impl Record {
     /// Wraps bytes that an adapter defines.
     pub fn new(bytes: impl Into<Vec<u8>>) -> Self {
-        Self(Arc::new((OnceBox::new(), bytes.into().into())))
+        Self::within(bytes.into().into_boxed_slice().into())
+    }
+
+    /// Wraps a part of a file, which then lives as long as the record.
+    pub(crate) fn within(part: Bytes) -> Self {
+        Self(Arc::new((OnceBox::new(), part)))
     }
 
     /// The adapter's bytes.

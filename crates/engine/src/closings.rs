@@ -1,24 +1,13 @@
 //! Puts each claim to its network's verifier, and compares the answer with what the transition needs.
 
-use semel_core::NetworkId;
-
 use crate::{
     Plan, Reason, ReasonCode, Trust,
     adapter::{Claim, Closure, Enforcement, Verifier},
     known::Footing,
+    pieces::Piece,
     plan::Site,
     reason::*,
 };
-
-const PIECES_PER_THREAD: usize = 8;
-
-/// Some of one network's claims, each with its site.
-pub(crate) struct Piece<'a> {
-    network: &'a NetworkId,
-    position: u32,
-    sites: &'a [Site],
-    claims: &'a [Claim<'a>],
-}
 
 /// What became of the claims.
 #[derive(Default)]
@@ -57,39 +46,18 @@ impl Closings {
 }
 
 impl Plan<'_> {
-    /// Cuts each network's claims into pieces for `threads` threads.
-    ///
-    /// Small pieces let a faster thread take more. But a verifier reads a record again in each piece, so a thread's
-    /// share is cut only between claims that have no record in common.
-    pub(crate) fn pieces(&self, threads: usize) -> Vec<Piece<'_>> {
-        let cuts = if threads > 1 { threads * PIECES_PER_THREAD } else { 1 };
-        let mut pieces = Vec::new();
-        for ((network, wanted), (position, plan)) in self.wanted().zip(&self.networks) {
-            let (mut sites, mut claims) = (plan.sites.as_slice(), wanted.claims.as_slice());
-            for cut in (0..cuts).rev() {
-                let Some(near) = sites.get(plan.sites.len() * cut / cuts) else { continue };
-                // A transition's claims stay together, because a verifier may compare them.
-                let at = sites.partition_point(|site| site.step < near.step);
-                let (before, after) = claims.split_at(at);
-                if cut % PIECES_PER_THREAD == 0 || !share_a_record(before.last(), &after[0]) {
-                    pieces.push(Piece { network, position: *position, sites: &sites[at..], claims: after });
-                    (sites, claims) = (&sites[..at], before);
-                }
-            }
-        }
-        pieces
-    }
-
     pub(crate) fn check_closings(&self, trust: &Trust, piece: &Piece) -> Closings {
-        let (mut closings, Piece { network, position, sites, claims }) = (Closings::default(), piece);
-        match trust.verifier(network).and_then(|verifier| Ok((verifier, answers(verifier, claims)?))) {
-            Err(reason) => sites.iter().for_each(|site| closings.refuse(*site, &reason)),
+        let (mut closings, Piece { network, position, inputs }) = (Closings::default(), piece);
+        let sites = inputs.iter().map(|input| input.site);
+        let claims: Vec<_> = inputs.iter().map(|input| self.claim(input)).collect();
+        match trust.verifier(network).and_then(|verifier| Ok((verifier, answers(verifier, &claims)?))) {
+            Err(reason) => sites.for_each(|site| closings.refuse(site, &reason)),
             Ok((verifier, closures)) => {
-                for ((site, claim), closure) in sites.iter().zip(*claims).zip(closures) {
-                    let closure = self.check_delegate(*site, verifier).and(closure);
+                for ((site, claim), closure) in sites.zip(&claims).zip(closures) {
+                    let closure = self.check_delegate(site, verifier).and(closure);
                     match closure.and_then(|closure| check_message(claim, closure)) {
-                        Ok(closure) => closings.confirmed.push((*site, Footing::of(*position, closure))),
-                        Err(reason) => closings.refuse(*site, &reason),
+                        Ok(closure) => closings.confirmed.push((site, Footing::of(*position, closure))),
+                        Err(reason) => closings.refuse(site, &reason),
                     }
                 }
             }
@@ -99,18 +67,15 @@ impl Plan<'_> {
 
     /// Delegates share the seal's key, which is safe only where a right has a nullifier of its own.
     fn check_delegate(&self, site: Site, verifier: &dyn Verifier) -> Result<(), Reason> {
-        let spend = &self.consignment.steps()[site.step].spends()[site.input];
-        if spend.authorization.grants().is_some() && verifier.enforcement() != Enforcement::Cryptographic {
+        if self.spend(site).authorization.grants().is_some()
+            && verifier.enforcement() != Enforcement::Cryptographic
+        {
             return Err(
                 DELEGATION_NOT_ALLOWED.because("a delegate may only redeem a right sealed by a nullifier")
             );
         }
         Ok(())
     }
-}
-
-fn share_a_record(before: Option<&Claim>, after: &Claim) -> bool {
-    before.is_some_and(|before| before.evidence.iter().any(|record| after.evidence.contains(record)))
 }
 
 fn answers(verifier: &dyn Verifier, claims: &[Claim]) -> Result<Vec<Result<Closure, Reason>>, Reason> {

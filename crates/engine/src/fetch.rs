@@ -57,11 +57,11 @@ impl Networks {
 
     async fn fetch_anchors(&self, plan: &Plan<'_>) -> Trust {
         let mut requests = Vec::new();
-        for (id, wanted) in plan.wanted().filter(|_| plan.broken.is_none()) {
+        for (_, id, network) in plan.each_network().filter(|_| plan.broken.is_none()) {
             let Some(followed) = self.get(id) else { continue };
             requests.push(async move {
                 match followed.network.node() {
-                    Some(node) => (id, node.verifier(wanted).await),
+                    Some(node) => (id, node.verifier(&plan.wanted_of(network)).await),
                     None => (id, followed.network.offline_verifier()),
                 }
             });
@@ -81,10 +81,10 @@ impl Networks {
         unsettled: &[Site],
     ) -> (Vec<(Site, Vec<Record>)>, Option<Finding>) {
         let mut requests = Vec::new();
-        for ((id, wanted), network) in plan.wanted().zip(plan.networks.values()) {
-            let all = network.sites.iter().copied().zip(wanted.claims.iter().copied());
+        for (_, id, network) in plan.each_network() {
+            let inputs = network.inputs.iter().filter(|input| unsettled.binary_search(&input.site).is_ok());
             let (sites, claims): (Vec<_>, Vec<_>) =
-                all.filter(|(site, _)| unsettled.binary_search(site).is_ok()).unzip();
+                inputs.map(|input| (input.site, plan.claim(input))).unzip();
             let node = self.get(id).and_then(|followed| followed.network.node());
             let (Some(node), Some(&first), Ok(_)) = (node, sites.first(), trust.verifier(id)) else {
                 continue;

@@ -1,15 +1,17 @@
-use std::ops::Range;
+use std::{cmp::Reverse, iter, ops::Range};
 
-use semel_core::{NetworkId, SignatureCheck, Source};
+use semel_core::{NetworkId, Source};
 
 use crate::{
     Accepted, Finding, NetworkReport, Options, Plan, ReasonCode, Report, Standing, Trust, Verdict, Work,
     adapter::Verifier,
-    closings::{Closings, Piece},
+    closings::Closings,
     holding,
     known::Footings,
+    pieces::Piece,
     plan::{OldAnchors, Site},
     reason::*,
+    signatures::FirstBad,
     threads::share_out,
 };
 
@@ -29,6 +31,15 @@ pub(crate) enum Signatures {
 enum Job<'a> {
     Signatures(Range<usize>),
     Closings(Piece<'a>),
+}
+
+impl Job<'_> {
+    fn size(&self) -> usize {
+        match self {
+            Self::Signatures(batch) => batch.len(),
+            Self::Closings(piece) => piece.inputs.len(),
+        }
+    }
 }
 
 impl Plan<'_> {
@@ -53,8 +64,8 @@ impl Plan<'_> {
             return self.report(Verdict::Rejected(finding.clone()), Work::default());
         }
         let work = Work {
-            transitions: self.signature_sites.iter().filter(|site| site.input == 0).count(),
-            closings: self.networks.values().map(|plan| plan.sites.len()).sum(),
+            transitions: self.signers.iter().filter(|(site, _)| site.input == 0).count(),
+            closings: self.networks.values().map(|plan| plan.inputs.len()).sum(),
         };
         let threads = options.threads.get().min(work.closings / FEWEST_INPUTS_PER_THREAD).max(1);
         let (bad_signature, closings) = self.check_on(threads, trust, signatures);
@@ -84,37 +95,28 @@ impl Plan<'_> {
 
     /// The first bad signature, and what became of the claims.
     fn check_on(&self, threads: usize, trust: &Trust, signatures: Signatures) -> (Option<Finding>, Closings) {
-        let count = if signatures == Signatures::Unchecked { self.signatures.len() } else { 0 };
-        // One batch for each thread, because a batch is cheapest whole.
-        let batch = |number| Job::Signatures(count * number / threads..count * (number + 1) / threads);
-        let jobs: Vec<_> =
-            (0..threads).map(batch).chain(self.pieces(threads).into_iter().map(Job::Closings)).collect();
-        let work = |job: &Job| match job {
-            Job::Signatures(range) => {
-                let valid = SignatureCheck::verify_all(&self.signatures[range.clone()]);
-                (range.clone().zip(valid).find(|(_, valid)| !valid).map(|(bad, _)| bad), Closings::default())
+        let mut batches =
+            if signatures == Signatures::Unchecked { self.batches(threads) } else { Vec::new() };
+        // All threads but one start on signatures, while that one cuts the claims into pieces.
+        let later = batches.split_off(batches.len().min(threads - 1));
+        let rest = iter::once_with(|| {
+            let pieces = self.pieces(threads).into_iter().map(Job::Closings);
+            let mut jobs: Vec<_> = later.into_iter().map(Job::Signatures).chain(pieces).collect();
+            // With the small jobs last, the threads end together.
+            jobs.sort_by_key(|job| Reverse(job.size()));
+            jobs
+        });
+        let jobs = batches.into_iter().map(Job::Signatures).chain(rest.flatten());
+        let first_bad = FirstBad::none();
+        let work = |job| match job {
+            Job::Signatures(batch) => {
+                self.check_batch(batch, &first_bad);
+                Closings::default()
             }
-            Job::Closings(piece) => (None, self.check_closings(trust, piece)),
+            Job::Closings(piece) => self.check_closings(trust, &piece),
         };
-        let (bad, closings): (Vec<_>, Vec<_>) = share_out(threads, &jobs, work).into_iter().unzip();
-        (
-            bad.into_iter().flatten().min().map(|position| self.bad_signature(position)),
-            Closings::join(closings),
-        )
-    }
-
-    fn bad_signature(&self, position: usize) -> Finding {
-        let key = self.signatures[position].key;
-        match position.checked_sub(1) {
-            None => {
-                let reason = BAD_ISSUER_SIGNATURE.because(format!("the terms should be signed by {key}"));
-                Finding::at(self.consignment, None, reason)
-            }
-            Some(spend) => {
-                let reason = BAD_SIGNATURE.because(format!("the transition should be signed by {key}"));
-                Finding::at_input(self.consignment, self.signature_sites[spend], reason)
-            }
-        }
+        let closings = Closings::join(share_out(threads, jobs, work));
+        (first_bad.get().map(|number| self.bad_signature(number)), closings)
     }
 
     fn first_bad_proof(&self, options: &Options) -> Option<Finding> {
@@ -140,7 +142,7 @@ impl Plan<'_> {
     fn accept(&self, closings: &Closings) -> Accepted {
         let (mut confirmed, mut leaned_on) =
             (closings.confirmed.iter().peekable(), self.leaned_on.iter().peekable());
-        let mut validated: Vec<(usize, Standing)> = Vec::with_capacity(self.signature_sites.len());
+        let mut validated: Vec<(usize, Standing)> = Vec::with_capacity(self.signers.len());
         for (position, step) in
             self.consignment.steps().iter().enumerate().filter(|(at, _)| self.skipped[*at].is_none())
         {
@@ -171,9 +173,9 @@ impl Plan<'_> {
         let mut reached = self.behind_skipped.clone();
         closings.confirmed.iter().for_each(|(_, footing)| reached.add(footing));
         self.leaned_on.iter().for_each(|(_, earlier)| reached.merge(&earlier.footings));
-        let describe = |((network, _), position): ((&NetworkId, _), &u32)| {
+        let describe = |(position, network, _): (u32, &NetworkId, _)| {
             let verifier = trust.verifier(network).ok();
-            let footing = reached.iter().find(|footing| footing.network == *position);
+            let footing = reached.iter().find(|footing| footing.network == position);
             NetworkReport {
                 network: network.clone(),
                 enforcement: verifier.map(Verifier::enforcement),
@@ -182,7 +184,7 @@ impl Plan<'_> {
                 level: footing.map(|footing| footing.level),
             }
         };
-        self.wanted().zip(self.networks.keys()).map(describe).collect()
+        self.each_network().map(describe).collect()
     }
 
     fn report(&self, verdict: Verdict, work: Work) -> Report {

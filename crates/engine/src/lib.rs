@@ -10,6 +10,7 @@
 //! [`Plan::judge`] gives the [`Report`].
 
 pub mod adapter;
+mod claims;
 mod closings;
 mod delegation;
 mod execution;
@@ -19,11 +20,13 @@ mod judge;
 mod known;
 mod networks;
 mod options;
+mod pieces;
 mod plan;
 pub mod reason;
 mod report;
 mod rules;
 pub mod settings;
+mod signatures;
 mod threads;
 mod trust;
 

@@ -4,13 +4,13 @@ use std::{
 };
 
 use semel_core::{
-    Assignment, Consignment, NetworkId, OpId, OutputRef, PublicKey, Record, RightId, SignatureCheck, Source,
-    Spend, Step, Terms,
+    Assignment, Consignment, OpId, OutputRef, PublicKey, Record, RightId, Source, Spend, Step, Terms,
 };
 
 use crate::{
     Finding, Known, Reason, Standing, Trust,
-    adapter::{Anchor, Claim, Wanted},
+    adapter::Anchor,
+    claims::{Input, NetworkPlan},
     delegation,
     known::Footings,
     reason::*,
@@ -30,9 +30,8 @@ pub struct Plan<'a> {
     pub(crate) leaned_on: Vec<(Site, &'a Standing)>,
     /// What the skipped steps rest on, all together.
     pub(crate) behind_skipped: Footings,
-    /// The issuer's first, then one for each of `signature_sites`.
-    pub(crate) signatures: Vec<SignatureCheck>,
-    pub(crate) signature_sites: Vec<Site>,
+    /// The inputs whose signatures must be checked, each with the key that must have signed.
+    pub(crate) signers: Vec<(Site, PublicKey)>,
     /// The steps whose execution proofs must be checked.
     pub(crate) proofs: Vec<usize>,
     /// By position in the terms.
@@ -41,13 +40,6 @@ pub struct Plan<'a> {
     pub(crate) presenter: Option<PublicKey>,
     /// The network of each step's inputs, as far as planned.
     pub(crate) closed_on: Vec<Option<u32>>,
-}
-
-#[derive(Default)]
-pub(crate) struct NetworkPlan<'a> {
-    pub(crate) wanted: Wanted<'a>,
-    /// One for each claim.
-    pub(crate) sites: Vec<Site>,
 }
 
 /// One input of one step.
@@ -76,27 +68,30 @@ impl<'a> Plan<'a> {
         Self::with(consignment, known, OldAnchors::Use)
     }
 
-    /// What must be known of each network.
-    pub fn wanted(&self) -> impl Iterator<Item = (&'a NetworkId, &Wanted<'a>)> {
-        let terms = self.terms();
-        self.networks.iter().filter_map(|(position, plan)| Some((terms.network(*position)?, &plan.wanted)))
+    pub(crate) fn spend(&self, site: Site) -> &'a Spend {
+        &self.consignment.steps()[site.step].spends()[site.input]
+    }
+
+    pub(crate) fn right(&self, site: Site) -> RightId {
+        let transition = self.consignment.steps()[site.step].transition();
+        transition.inputs[site.input].right_id(&transition.commitment)
     }
 
     pub(crate) fn with(consignment: &'a Consignment, known: &'a Known, old_anchors: OldAnchors) -> Self {
+        let steps = consignment.steps().len();
         let mut plan = Self {
             consignment,
             known,
             broken: None,
             unknown_root: None,
-            skipped: Vec::new(),
+            skipped: Vec::with_capacity(steps),
             leaned_on: Vec::new(),
             behind_skipped: Footings::default(),
-            signatures: vec![consignment.genesis().signature_check()],
-            signature_sites: Vec::new(),
+            signers: Vec::with_capacity(steps),
             proofs: Vec::new(),
             networks: BTreeMap::new(),
             presenter: None,
-            closed_on: Vec::new(),
+            closed_on: Vec::with_capacity(steps),
         };
         plan.broken = plan.add_history(old_anchors).err();
         plan
@@ -173,7 +168,7 @@ impl<'a> Plan<'a> {
         let earlier =
             self.leaned_on.iter().map(|(_, standing)| &standing.footings).chain([&self.behind_skipped]);
         for footing in earlier.flat_map(Footings::iter) {
-            self.networks.entry(footing.network).or_default().wanted.anchors.extend(footing.anchors());
+            self.networks.entry(footing.network).or_default().anchors.extend(footing.anchors());
         }
         let tip = consignment.steps().len().checked_sub(1);
         rules::check_delivery(consignment).map_err(|reason| Finding::at(consignment, tip, reason))
@@ -232,20 +227,15 @@ impl<'a> Plan<'a> {
         rules::check_against_inputs(terms, transition, &assignments, total).map_err(at_step)?;
         self.closed_on[position] = assignments.first().map(|assignment| assignment.network);
 
-        let inputs = transition.spent_rights().zip(step.spends()).zip(spent);
-        for (input, ((right, spend), spent)) in inputs.enumerate() {
+        for (input, spent) in spent.iter().enumerate() {
             let site = Site { step: position, input };
-            let signer = self
-                .add_claim(site, right, spend, &spent)
-                .map_err(|why| Finding::at_input(consignment, site, why))?;
+            let signer =
+                self.add_input(site, spent).map_err(|why| Finding::at_input(consignment, site, why))?;
             if input == 0 {
                 self.presenter = Some(signer);
             }
             if !witness_known {
-                let (digest, signature) =
-                    (spend.authorization.digest(&step.id()), spend.authorization.signature());
-                self.signatures.push(SignatureCheck { key: signer, digest, signature });
-                self.signature_sites.push(site);
+                self.signers.push((site, signer));
             }
         }
         Ok(())
@@ -294,14 +284,8 @@ impl<'a> Plan<'a> {
     }
 
     /// Checks the revealed seal and queues its closing. Returns the key that must have signed.
-    fn add_claim(
-        &mut self,
-        site: Site,
-        right: RightId,
-        spend: &'a Spend,
-        spent: &Spent<'a>,
-    ) -> Result<PublicKey, Reason> {
-        let Spent { assignment, origin } = *spent;
+    fn add_input(&mut self, site: Site, spent: &Spent<'a>) -> Result<PublicKey, Reason> {
+        let (&Spent { assignment, origin }, spend) = (spent, self.spend(site));
         if self.terms().network(assignment.network).map(|network| spend.seal.conceal(network))
             != Some(assignment.seal)
         {
@@ -309,21 +293,10 @@ impl<'a> Plan<'a> {
                 SEAL_MISMATCH.because(format!("the revealed seal should hash to {}", assignment.seal))
             );
         }
-        let operation = self.consignment.steps()[site.step].id();
-        let message = spend.path.message(&right, &operation);
-        let plan = self.networks.entry(assignment.network).or_default();
-        plan.wanted.claims.push(Claim {
-            operation,
-            right,
-            seal: &spend.seal,
-            message,
-            evidence: &spend.evidence,
-            origin,
-        });
-        plan.sites.push(site);
+        self.networks.entry(assignment.network).or_default().inputs.push(Input { site, origin });
         match spend.authorization.grants() {
             None => Ok(assignment.owner),
-            Some(grants) => delegation::delegate(grants, &assignment.owner, &right),
+            Some(grants) => delegation::delegate(grants, &assignment.owner, &self.right(site)),
         }
     }
 }

@@ -1,19 +1,19 @@
 use std::{
     iter,
     panic::resume_unwind,
-    sync::atomic::{AtomicUsize, Ordering},
+    sync::{Mutex, PoisonError},
     thread,
 };
 
 /// Does the jobs on up to `threads` threads, each taking the next one as it comes free. The results are in no order.
-pub(crate) fn share_out<J: Sync, T: Send>(
+pub(crate) fn share_out<J, T: Send>(
     threads: usize,
-    jobs: &[J],
-    work: impl Fn(&J) -> T + Sync,
+    jobs: impl Iterator<Item = J> + Send,
+    work: impl Fn(J) -> T + Sync,
 ) -> Vec<T> {
-    let next = AtomicUsize::new(0);
-    let drain =
-        || iter::from_fn(|| jobs.get(next.fetch_add(1, Ordering::Relaxed))).map(&work).collect::<Vec<_>>();
+    let jobs = Mutex::new(jobs);
+    let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let drain = || iter::from_fn(next).map(&work).collect::<Vec<_>>();
     thread::scope(|scope| {
         // A thread that cannot be started leaves its jobs to the others.
         let helpers: Vec<_> =

@@ -13,6 +13,7 @@ fn seed() {
 
 fn run(input: &[u8]) {
     let Ok(history) = Consignment::from_bytes(input, &Limits::default()) else { return };
+    assert_eq!(Consignment::read(input.to_vec(), &Limits::default()).as_ref(), Ok(&history));
     assert_eq!(history.to_bytes(), input);
     let options = Options::default().with_proof_system(semel_groth16::Groth16);
     let report = Plan::new(&history, &Known::new()).judge(&Trust::new(), &options);

@@ -18,7 +18,7 @@ fn each_fixture_gets_its_verdict_and_reason_code() {
         let read = |file: &str| fs::read(folder.join(file)).unwrap();
         let trust = Settings::parse(&read("trust.toml")).unwrap();
         let networks = Networks::open(&trust, &[Arc::new(SuiAdapter)], &Context::new(&folder)).unwrap();
-        let history = Consignment::read(&read("history.consignment"), &Limits::default()).unwrap();
+        let history = Consignment::read(read("history.consignment"), &Limits::default()).unwrap();
         let verdict = networks.validate_offline(&history, &Known::new(), &Options::default()).verdict;
 
         let code =

@@ -55,7 +55,7 @@ fn every_fixture_can_be_drawn() {
     let scratch = tempfile::tempdir().unwrap();
     for folder in semel_devnet::Fixture::find(&semel_test_support::fixture("rules")).unwrap() {
         let decodes =
-            Consignment::read(&fs::read(folder.join("history.consignment")).unwrap(), &Limits::default())
+            Consignment::read(fs::read(folder.join("history.consignment")).unwrap(), &Limits::default())
                 .is_ok();
         let (status, shown) =
             text(&folder, &format!("explain history.consignment --html {}/page", scratch.path().display()));

@@ -66,8 +66,7 @@ fn wrong_usage_and_settings_exit_2_in_json_too() {
 fn armour_and_settings_from_powershell_give_the_same_report() {
     let (folder, scratch) = (fixture("ethereum-lifecycle"), tempfile::tempdir().unwrap());
     let history =
-        Consignment::read(&fs::read(folder.join("history.consignment")).unwrap(), &Limits::default())
-            .unwrap();
+        Consignment::read(fs::read(folder.join("history.consignment")).unwrap(), &Limits::default()).unwrap();
     for (name, content) in [
         ("mail.txt", history.to_armour()),
         ("trust.toml", fs::read_to_string(folder.join("trust.toml")).unwrap()),

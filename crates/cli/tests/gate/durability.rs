@@ -112,7 +112,7 @@ async fn a_sigkill_between_recording_and_the_reply_loses_nothing() {
 pub(crate) fn presenter_in(folder: &Path) -> (Value, Consignment, SecretKey) {
     let kept: Value = fs::read_to_string(folder.join("presenter.json")).unwrap().parse().unwrap();
     let history =
-        Consignment::read(&fs::read(folder.join("redemption.bin")).unwrap(), &Limits::default()).unwrap();
+        Consignment::read(fs::read(folder.join("redemption.bin")).unwrap(), &Limits::default()).unwrap();
     let key = SecretKey::ed25519(kept["seed"].as_str().unwrap().parse::<Hash>().unwrap().as_bytes());
     (kept, history, key)
 }

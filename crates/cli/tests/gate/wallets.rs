@@ -153,7 +153,7 @@ async fn a_pinned_key_lets_only_those_who_know_the_secret_send_and_redeem() {
     issuer.done(&format!("{send} --prover {prover}"));
     assert_eq!(holder.text("verify sent", "verdict"), "accepted");
     holder.done("right accept sent");
-    let sent = Consignment::read(&fs::read(&file).unwrap(), &Limits::default()).unwrap();
+    let sent = Consignment::read(fs::read(&file).unwrap(), &Limits::default()).unwrap();
     let proof = hex::encode(sent.steps()[0].execution_proof().unwrap());
     assert_eq!(holder.done(&format!("right show {commitment}"))["right"]["execution_proof"], proof);
 

@@ -1,5 +1,7 @@
 use alloc::{boxed::Box, collections::BTreeMap, vec::Vec};
 
+use bytes::Bytes;
+
 use super::{Consignment, Delivery, Source, order};
 use crate::{
     Genesis, Hash, Limit, Limits, OpId, Record, Step,
@@ -13,6 +15,9 @@ const VERSION: u64 = 1;
 
 /// In a link, announces that the id or record itself follows. Other values count from 1.
 const INLINE: u64 = 0;
+
+/// Makes a record of a part of the file.
+type KeepRecord<'a> = dyn Fn(&[u8]) -> Record + 'a;
 
 /// A file cut inside the magic still counts, so that it is reported as cut short.
 pub(super) fn has_magic(file: &[u8]) -> bool {
@@ -38,6 +43,15 @@ impl Consignment {
 
     /// Reads the binary form, and refuses any bytes that [`to_bytes`](Self::to_bytes) would not write.
     pub fn from_bytes(bytes: &[u8], limits: &Limits) -> Result<Self, DecodeError> {
+        Self::decode(bytes, limits, &|record| Record::new(record))
+    }
+
+    pub(super) fn from_owned_bytes(bytes: Vec<u8>, limits: &Limits) -> Result<Self, DecodeError> {
+        let file = Bytes::from(bytes);
+        Self::decode(&file, limits, &|record| Record::within(file.slice_ref(record)))
+    }
+
+    fn decode(bytes: &[u8], limits: &Limits, keep: &KeepRecord) -> Result<Self, DecodeError> {
         if bytes.is_empty() {
             return Err(DecodeError::Empty);
         }
@@ -52,8 +66,10 @@ impl Consignment {
             let count = input.number()?;
             Limit::new("operations in a consignment", limits.operations).check(count.saturating_add(1))?;
 
-            let mut links = Seen::new(genesis.id(), limits, bytes.len());
-            let (mut steps, mut sources) = (Vec::new(), Vec::new());
+            let mut links = Seen::new(genesis.id(), limits, bytes.len(), keep);
+            // The count is the sender's word, so the room made at once is no larger than the file.
+            let room = (count as usize).min(bytes.len() / size_of::<Step>());
+            let (mut steps, mut sources) = (Vec::with_capacity(room), Vec::with_capacity(room));
             for _ in 0..count {
                 let step = Step::read(genesis.commitment(), input, limits, &mut links)?;
                 links.operations.push(step.id());
@@ -114,6 +130,7 @@ impl WriteLinks for Positions {
 
 struct Seen<'a> {
     limits: &'a Limits,
+    keep: &'a KeepRecord<'a>,
     /// A tiny record costs far more memory than file, so a file may hold only so many for its size.
     record_density: Limit,
     operations: Vec<OpId>,
@@ -124,9 +141,10 @@ struct Seen<'a> {
 }
 
 impl<'a> Seen<'a> {
-    fn new(terms: OpId, limits: &'a Limits, file_bytes: usize) -> Self {
+    fn new(terms: OpId, limits: &'a Limits, file_bytes: usize, keep: &'a KeepRecord<'a>) -> Self {
         Self {
             limits,
+            keep,
             record_density: Limit::new("evidence records for a file of its size", 65_536 + file_bytes / 64),
             operations: [terms].into(),
             roots: Vec::new(),
@@ -136,20 +154,28 @@ impl<'a> Seen<'a> {
     }
 
     fn check_each_once(mut self) -> Result<(), DecodeError> {
-        fn repeats<T: Ord>(items: &mut [T]) -> bool {
-            items.sort_unstable();
-            items.windows(2).any(|pair| pair[0] == pair[1])
-        }
-        if repeats(&mut self.operations) {
+        self.roots.sort_unstable();
+        if repeats(self.operations.iter().map(|id| id.as_bytes().as_slice())) {
             Err(DecodeError::NonCanonical("a transition is included twice"))
-        } else if self.roots.iter().any(|root| self.operations.binary_search(root).is_ok()) {
+        } else if self.operations.iter().any(|id| self.roots.binary_search(id).is_ok()) {
             Err(DecodeError::NonCanonical("an included operation is named as a state root"))
-        } else if repeats(&mut self.records.iter().map(Record::bytes).collect::<Vec<_>>()) {
+        } else if repeats(self.records.iter().map(Record::bytes)) {
             Err(DecodeError::NonCanonical("an evidence record is included twice"))
         } else {
             Ok(())
         }
     }
+}
+
+/// Whether any two are equal. Numbers sort far faster than bytes, and their first words tell most items apart.
+fn repeats<'a>(items: impl Iterator<Item = &'a [u8]> + Clone) -> bool {
+    fn any_twice<T: Ord>(mut items: Vec<T>) -> bool {
+        items.sort_unstable();
+        items.windows(2).any(|pair| pair[0] == pair[1])
+    }
+    let sketch =
+        |item: &[u8]| item.as_chunks().0.iter().take(4).fold(0, |all, word| all ^ u64::from_le_bytes(*word));
+    any_twice(items.clone().map(sketch).collect()) && any_twice(items.collect())
 }
 
 /// The position from zero that a link names, or none if the item follows.
@@ -173,7 +199,7 @@ impl ReadLinks for Seen<'_> {
         input.list(Limit::new("evidence records for one input", self.limits.records), |input| {
             let Some(position) = read_link(input)? else {
                 self.record_density.check(self.records.len() as u64 + 1)?;
-                let record = Record::new(input.bytes(self.limits.size())?);
+                let record = (self.keep)(input.bytes(self.limits.size())?);
                 self.records.push(record.clone());
                 return Ok(record);
             };

@@ -4,7 +4,7 @@ mod armour;
 mod binary;
 mod order;
 
-use alloc::{boxed::Box, collections::BTreeMap, vec::Vec};
+use alloc::{borrow::Cow, boxed::Box, collections::BTreeMap, vec::Vec};
 
 use crate::{Assignment, BuildError, Genesis, Limits, OpId, Step, codec::DecodeError};
 
@@ -70,12 +70,20 @@ impl Consignment {
     }
 
     /// Reads a file in either form: binary, or armoured text however it was saved or mailed.
-    pub fn read(file: &[u8], limits: &Limits) -> Result<Self, DecodeError> {
-        if file.is_empty() || binary::has_magic(file) {
-            return Self::from_bytes(file, limits);
+    ///
+    /// Hand over a `Vec`, and the evidence stays in it rather than being copied out.
+    pub fn read<'a>(file: impl Into<Cow<'a, [u8]>>, limits: &Limits) -> Result<Self, DecodeError> {
+        let file = file.into();
+        if !binary::has_magic(&file) {
+            limits.size().check(file.len() as u64)?;
+            let binary = armour::decode(&file)?;
+            drop(file);
+            return Self::from_owned_bytes(binary, limits);
         }
-        limits.size().check(file.len() as u64)?;
-        Self::from_bytes(&armour::decode(file)?, limits)
+        match file {
+            Cow::Borrowed(file) => Self::from_bytes(file, limits),
+            Cow::Owned(file) => Self::from_owned_bytes(file, limits),
+        }
     }
 
     /// The terms and their signature.

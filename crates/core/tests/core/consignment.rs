@@ -57,6 +57,30 @@ fn holds_each_ancestor_and_record_once_and_nothing_else() {
 }
 
 #[test]
+fn a_file_that_is_handed_over_keeps_its_evidence_where_it_is() {
+    let file = diamond().to_bytes();
+    let place = file.as_ptr_range();
+    let consignment = Consignment::read(file, &Limits::default()).unwrap();
+    assert_eq!(consignment, diamond());
+    let record = consignment.steps()[0].spends()[0].evidence[0].clone();
+    drop(consignment);
+    assert!(place.contains(&record.bytes().as_ptr()));
+    assert_eq!(record.bytes(), b"record A");
+}
+
+#[test]
+fn records_that_start_alike_or_are_empty_are_told_apart() {
+    let long = |last: u8| [[7; 40].as_slice(), &[last]].concat();
+    let mut consignment = diamond();
+    consignment.spends_mut(0)[0].evidence = [long(1), long(2), vec![], vec![0]].map(Record::new).into();
+    let mut file = consignment.to_bytes();
+    assert_eq!(Consignment::read(file.clone(), &Limits::default()), Ok(consignment));
+    let second = find(&file, &long(2));
+    file[second + 40] = 1;
+    assert_non_canonical(&file, "record is included twice");
+}
+
+#[test]
 fn stops_at_known_state_roots() {
     let full = diamond();
     let split = full.steps()[0].id();
@@ -119,6 +143,14 @@ fn other_spellings_are_refused() {
     assert_non_canonical(&splice(find(&bytes, b"record B") + 7, 1, b"A"), "record is included twice");
     let named_as_root = [&[0], consignment.genesis().id().as_bytes().as_slice()].concat();
     assert_non_canonical(&splice(parent_link(0, 0), 1, &named_as_root), "named as a state root");
+    let root = |id: &[u8]| [&[0], id].concat();
+    let (high, included) = (root(&[0xff; 32]), root(consignment.steps()[0].id().as_bytes()));
+    let mut among_roots = splice(parent_link(3, 0), 1, &root(consignment.genesis().id().as_bytes()));
+    for step in [2, 1] {
+        among_roots.splice(parent_link(step, 0)..=parent_link(step, 0), high.clone());
+    }
+    assert_non_canonical(&among_roots, "named as a state root");
+    assert_non_canonical(&splice(parent_link(1, 0), 1, &included), "named as a state root");
     assert_non_canonical(&splice(parent_link(3, 0), 1, &[1]), "no ancestor");
 
     let (left, right, merge) = (parent_link(1, 0) - 1, parent_link(2, 0) - 1, parent_link(3, 0) - 1);

@@ -8,6 +8,7 @@ mod incremental;
 mod online;
 mod properties;
 mod simulator;
+mod threads;
 mod world;
 
 use semel_engine::{ReasonCode, Report};

@@ -1,6 +1,6 @@
 use proptest::{prelude::*, test_runner::RngSeed};
 use semel_core::*;
-use semel_engine::{Known, Options, Plan, reason::*};
+use semel_engine::{Known, reason::*};
 
 use crate::{code, world::*};
 
@@ -64,29 +64,6 @@ proptest! {
 }
 
 #[test]
-fn the_thread_count_changes_neither_the_verdict_nor_the_first_fault() {
-    let mut world = World::new();
-    world.hop(SignatureCheck::BATCH + 80);
-    for forged in [None, Some(world.steps.len() - 1), Some(SignatureCheck::BATCH - 1), Some(600), Some(0)] {
-        if let Some(step) = forged {
-            world.steps[step].spends_mut()[0].authorization =
-                Authorization::owner(&SecretKey::ed25519(&[1; 32]), &world.genesis.id());
-        }
-        let history = world.consignment();
-        let reports = [1, 2, 5].map(|threads| {
-            let mut options = Options::default();
-            options.threads = threads.try_into().unwrap();
-            Plan::new(&history, &Known::new()).judge(&world.trust(), &options)
-        });
-        assert!(reports.iter().all(|report| *report == reports[0]));
-        assert_eq!(
-            reports[0].verdict.finding().and_then(|finding| finding.position),
-            forged.map(|step| step + 1)
-        );
-    }
-}
-
-#[test]
 fn a_long_run_of_diamonds_is_checked_once_each_on_a_small_stack() {
     let mut world = World::new();
     for _ in 0..1000 {
@@ -100,33 +77,4 @@ fn a_long_run_of_diamonds_is_checked_once_each_on_a_small_stack() {
         .join()
         .unwrap();
     assert_eq!((code(&report), report.work.transitions, report.work.closings), (None, 2000, 3000));
-}
-
-#[test]
-fn threads_share_out_every_claim_once_and_keep_a_transitions_claims_together() {
-    let mut world = World::with(|terms| terms.assignments[0].amount = 65);
-    let split = world.send(&[world.issued()], &[1; 65]);
-    world.send(&(0..65).map(|index| split.output(index)).collect::<Vec<_>>(), &[65]);
-    let (history, mut options) = (world.consignment(), Options::default());
-    options.threads = 2.try_into().unwrap();
-    assert_eq!(code(&Plan::new(&history, &Known::new()).judge(&world.trust(), &options)), None);
-    let mut batches = world.chains[0].state().batches.clone();
-    batches.sort_unstable();
-    assert_eq!(batches, [1, 65]);
-}
-
-#[test]
-fn a_record_that_claims_share_is_put_to_each_thread_once() {
-    let batches = |threads: usize, shared: Option<Record>| {
-        let mut world = World::new();
-        world.hop(64);
-        world.steps.iter_mut().for_each(|step| step.spends_mut()[0].evidence.extend(shared.clone()));
-        let mut options = Options::default();
-        options.threads = threads.try_into().unwrap();
-        let _ = Plan::new(&world.consignment(), &Known::new()).judge(&world.trust(), &options);
-        world.chains[0].state().batches.clone()
-    };
-    assert_eq!(batches(1, None), [64]);
-    assert_eq!(batches(2, None), [4; 16]);
-    assert_eq!(batches(2, Some(Record::new([7]))), [32; 2]);
 }
