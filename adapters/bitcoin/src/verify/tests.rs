@@ -24,9 +24,10 @@ fn chain_of(roots: impl IntoIterator<Item = TxMerkleNode>) -> HeaderChain {
     for merkle_root in roots {
         let (version, prev_blockhash) = (block::Version::NO_SOFT_FORK_SIGNALLING, tip.block_hash());
         tip = block::Header { version, prev_blockhash, merkle_root, time: tip.time + 1, ..tip };
-        while chain.extend(&serialize(&tip)).is_err() {
+        while tip.validate_pow(tip.target()).is_err() {
             tip.nonce += 1;
         }
+        chain.extend(&serialize(&tip)).unwrap();
     }
     chain
 }
