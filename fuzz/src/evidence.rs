@@ -53,7 +53,7 @@ impl EvidenceFuzzer {
             rest = &rest[end + SEPARATOR.len()..];
         }
         let (claim, verifier) = self.claims[usize::from(*choice) % self.claims.len()];
-        let answers = verifier.check(&[Claim { evidence: &evidence, ..claim }]);
+        let answers = verifier.check(&[claim.with_evidence(&evidence)]);
         let digests: Vec<_> = evidence.iter().map(Record::digest).collect();
         assert!(answers[0].is_err() || self.genuine.contains(&digests), "altered evidence showed a closing");
     }

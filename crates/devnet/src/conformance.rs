@@ -58,7 +58,8 @@ impl Suite {
         let stranger = self.stage.node(&self.network)?.sealer(&[0x5e; 64])?;
         self.chain.fund(&stranger.funds().await?.address).await?;
         let own = stranger.mint().await?;
-        let status = stranger.status(&[SealedRight { key: &own.key, ..first }]).await?;
+        let status =
+            stranger.status(&[SealedRight::new(first.right, first.seal, &own.key, first.origin)]).await?;
         require(status == [SealStatus::Foreign], "another wallet's seal is foreign")
     }
 

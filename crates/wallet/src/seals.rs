@@ -54,7 +54,7 @@ impl OwnSeal {
 
     /// The same thing on the chain, behind another secret.
     pub(crate) fn beside(&self, wallet: &Wallet, path: KeyPath) -> Self {
-        let new = NewSeal { locator: self.seal.locator.clone(), key: self.key.clone() };
+        let new = NewSeal::new(self.seal.locator.clone(), self.key.clone());
         Self { spot: self.spot, ..Self::new(wallet, &self.network, new, path, self.relative) }
     }
 
@@ -78,7 +78,7 @@ pub(crate) struct Input {
 impl Input {
     pub(crate) fn sealed(&self) -> SealedRight<'_> {
         let OwnSeal { seal, key, .. } = &self.seal;
-        SealedRight { right: self.right.id(), seal, key, origin: self.origin.as_deref() }
+        SealedRight::new(self.right.id(), seal, key, self.origin.as_deref())
     }
 
     pub(crate) fn signing_key(&self, wallet: &Wallet) -> SecretKey {
@@ -100,9 +100,9 @@ impl Wallet {
             let node = self.networks.get(&input.seal.network)?.network.node()?;
             let SealedRight { right, seal, origin, .. } = input.sealed();
             let (operation, message) = (OpId(Hash::ZERO), Message(Hash::ZERO));
-            let claim = Claim { operation, right, seal, message, evidence: &[], origin };
+            let claim = Claim::new(operation, right, seal, message, &[], origin);
             let evidence = node.gather(&[claim]).await.ok()?.pop()??;
-            let wanted = Wanted::new(vec![Claim { evidence: &evidence, ..claim }], Vec::new());
+            let wanted = Wanted::new(vec![claim.with_evidence(&evidence)], Vec::new());
             node.verifier(&wanted).await.ok()?.check(&wanted.claims).pop()?.ok()
         };
         look_up.await.is_some()

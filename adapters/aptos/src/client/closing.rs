@@ -53,7 +53,7 @@ impl Call {
 }
 
 pub(super) fn write(transactions: &[SignedTransaction]) -> SignedClosing {
-    SignedClosing { bytes: encode(&(VERSION, transactions)), evidence: Vec::new() }
+    SignedClosing::new(encode(&(VERSION, transactions)), Vec::new())
 }
 
 pub(super) fn read(closing: &SignedClosing) -> Result<Vec<(Call, SignedTransaction)>, NodeError> {

@@ -86,9 +86,8 @@ impl AptosNode {
         // After the proofs, so that the epoch they are signed in is known.
         self.anchors.followed.catch_up(source).await?;
         let offered = claims.iter().zip(&gathered);
-        let offered: Vec<_> = offered
-            .filter_map(|(claim, records)| Some(Claim { evidence: records.as_ref()?, ..*claim }))
-            .collect();
+        let offered: Vec<_> =
+            offered.filter_map(|(claim, records)| Some(claim.with_evidence(records.as_ref()?))).collect();
         match self.anchors.verifier()?.check(&offered).into_iter().find_map(Result::err) {
             Some(reason) => Err(NodeError::BadReply(reason.to_string())),
             None => Ok(gathered),

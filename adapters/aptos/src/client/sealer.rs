@@ -175,7 +175,7 @@ fn not_committed() -> NodeError {
 impl Sealer for AptosSealer {
     async fn funds(&self) -> Result<Funds, NodeError> {
         let spendable = self.rest.balance(self.account).await?.into();
-        Ok(Funds { address: self.account.to_string(), spendable, unit: "octas" })
+        Ok(Funds::new(self.account.to_string(), spendable, "octas"))
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
@@ -186,7 +186,7 @@ impl Sealer for AptosSealer {
         let _sending = self.sending.lock().await;
         let (turn, price) = try_join(self.rest.turn(self.account), self.rest.gas_price()).await?;
         match self.settle(&call, self.signed(self.transaction(self.account, &call, turn, price))?).await? {
-            Progress::Committed => Ok(NewSeal { locator: seal.locator(), key: SealKey::default() }),
+            Progress::Committed => Ok(NewSeal::new(seal.locator(), SealKey::default())),
             Progress::InMempool => Err(not_committed()),
         }
     }

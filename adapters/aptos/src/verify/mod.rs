@@ -68,7 +68,7 @@ impl AptosVerifier {
             (message, epoch, EvidenceLevel::Proven)
         };
         let anchor = self.anchor(epoch).ok_or_else(|| epochs::unknown_epoch(epoch))?;
-        Ok(Closure { message: Some(message), anchor, level })
+        Ok(Closure::new(Some(message), anchor, level))
     }
 }
 

@@ -130,7 +130,7 @@ impl Judge<'_> {
         if *message == Some(claim.message) {
             self.check_one_transaction(claim.operation, *txid)?;
         }
-        Ok(Closure { message: *message, anchor, level: EvidenceLevel::Proven })
+        Ok(Closure::new(*message, anchor, EvidenceLevel::Proven))
     }
 
     /// A fee bump or a reorg can replace either transaction, so only two final ones can be at odds.

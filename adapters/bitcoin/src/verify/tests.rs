@@ -79,7 +79,7 @@ fn check(verifier: &BitcoinVerifier, asked: &[Asked]) -> Vec<Result<u64, ReasonC
     let seals: Vec<_> = asked.iter().map(seal).collect();
     let claims = asked.iter().zip(&seals).map(|(&(operation, _, evidence, origin), seal)| {
         let (operation, right) = (OpId(Hash::new([operation; 32])), RightId(Hash::ZERO));
-        Claim { operation, right, seal, message: MESSAGE, evidence, origin }
+        Claim::new(operation, right, seal, MESSAGE, evidence, origin)
     });
     let closures = verifier.check(&claims.collect::<Vec<_>>()).into_iter();
     closures

@@ -96,12 +96,12 @@ impl Sealer for EthereumSealer {
     async fn funds(&self) -> Result<Funds, NodeError> {
         let address = self.payer.address();
         let spendable = self.client.balance(address).await?.saturating_to();
-        Ok(Funds { address: address.to_string(), spendable, unit: "wei" })
+        Ok(Funds::new(address.to_string(), spendable, "wei"))
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
         let key = Key::generate();
-        Ok(NewSeal { locator: key.address().to_vec(), key: SealKey::new(key.to_bytes().as_slice()) })
+        Ok(NewSeal::new(key.address().to_vec(), SealKey::new(key.to_bytes().as_slice())))
     }
 
     fn place(&self, right: &SealedRight<'_>) -> Result<Vec<u8>, NodeError> {
@@ -148,7 +148,7 @@ impl Sealer for EthereumSealer {
             closing.tip = closing.tip.or(stuck.tip);
             closing.replacements = stuck.replacements.saturating_add(1);
         }
-        Ok(SignedClosing { bytes: closing.to_bytes(), evidence: Vec::new() })
+        Ok(SignedClosing::new(closing.to_bytes(), Vec::new()))
     }
 
     async fn broadcast(&self, signed: &SignedClosing) -> Result<(), NodeError> {

@@ -48,7 +48,7 @@ impl EthereumVerifier {
                 block.number
             ))
         })?;
-        Ok(Closure { message: Some(message), anchor: self.anchor(block)?, level: EvidenceLevel::Proven })
+        Ok(Closure::new(Some(message), self.anchor(block)?, EvidenceLevel::Proven))
     }
 
     fn anchor(&self, Header { number, hash, .. }: Header) -> Result<Anchor, Reason> {

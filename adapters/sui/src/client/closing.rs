@@ -95,7 +95,7 @@ pub(super) async fn sign(
         signatures.push(sealer.payer.account.sign(&transaction)?);
     }
     let sent = Record::new([&[kind::SENT], transaction.digest().as_bytes()].concat());
-    Ok(SignedClosing { bytes: encode(&SignedTransaction { transaction, signatures })?, evidence: vec![sent] })
+    Ok(SignedClosing::new(encode(&SignedTransaction { transaction, signatures })?, vec![sent]))
 }
 
 /// Closes the seals, and returns what is left of their reserves to the fee account: the gas coin if they

@@ -59,7 +59,7 @@ pub(super) async fn gather(
     let verifier = node.verifier_through(epoch.min(tip.epoch.saturating_add(1))).await?;
     let offers = claims.iter().zip(&gathered);
     let offers: Vec<_> =
-        offers.map(|(claim, new)| Claim { evidence: new.as_deref().unwrap_or_default(), ..*claim }).collect();
+        offers.map(|(claim, new)| claim.with_evidence(new.as_deref().unwrap_or_default())).collect();
     let checked = verifier.check(&offers);
     let proven = |(evidence, checked): (Option<Vec<Record>>, Result<Closure, Reason>)| match checked {
         Err(reason) if evidence.is_some() && !reason.code.is_pending() => {

@@ -57,11 +57,7 @@ pub(super) fn reserve_of(right: &SealedRight) -> Option<Address> {
 impl Sealer for SuiSealer {
     async fn funds(&self) -> Result<Funds, NodeError> {
         let (_, coins) = tokio::try_join!(self.payer.rpc.tip_of(&self.deployment), self.payer.coins())?;
-        Ok(Funds {
-            address: self.payer.account.address.to_string(),
-            spendable: coins.total.into(),
-            unit: "MIST",
-        })
+        Ok(Funds::new(self.payer.account.address.to_string(), coins.total.into(), "MIST"))
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
@@ -83,10 +79,10 @@ impl Sealer for SuiSealer {
         let coin = created.iter().find(|object| is_owned(object, &StructTag::gas_coin(), owner));
         let (seal, coin) =
             seal.zip(coin).ok_or_else(|| NodeError::BadReply("minting made no seal".into()))?;
-        Ok(NewSeal {
-            locator: seal.object_id().as_bytes().into(),
-            key: SealKey::new([&[KEY_VERSION], coin.object_id().as_bytes()].concat()),
-        })
+        Ok(NewSeal::new(
+            seal.object_id().as_bytes().into(),
+            SealKey::new([&[KEY_VERSION], coin.object_id().as_bytes()].concat()),
+        ))
     }
 
     fn place(&self, right: &SealedRight<'_>) -> Result<Vec<u8>, NodeError> {

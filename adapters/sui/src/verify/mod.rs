@@ -72,7 +72,7 @@ impl SuiVerifier {
 
         checkpoint.require_effects(&transaction.effects_digest)?;
         let message = transaction.message_of(&seal)?;
-        Ok(Closure { message, anchor: checkpoint.anchor.clone()?, level: EvidenceLevel::Proven })
+        Ok(Closure::new(message, checkpoint.anchor.clone()?, EvidenceLevel::Proven))
     }
 }
 

@@ -21,7 +21,7 @@ fn a_record_is_read_once_however_many_claims_share_it() {
         [checkpoint_record(&summary, &[0; 48], [0], &contents).unwrap(), transaction_record(&[], &[])];
     let seal = Seal { locator: vec![1; 32], secret: SealSecret::new([0; 32]) };
     let (operation, right, message) = (OpId(Hash::ZERO), RightId(Hash::ZERO), Message(Hash::ZERO));
-    let claim = Claim { operation, right, seal: &seal, message, evidence: &records, origin: None };
+    let claim = Claim::new(operation, right, &seal, message, &records, None);
     let (verifier, mut seen) = (verifier(), Seen::default());
     let refusal = |seen: &mut Seen| verifier.check_claim(&claim, seen).unwrap_err().code;
     assert_eq!(refusal(&mut seen), EFFECTS_NOT_IN_CHECKPOINT);

@@ -54,7 +54,5 @@ fn verifier(committees: &Committees) -> SuiVerifier {
 fn closure(committees: &Committees, object: &Address, evidence: &[Record]) -> Result<Closure, Reason> {
     let seal = Seal { locator: object.as_bytes().into(), secret: SealSecret::new([0; 32]) };
     let (operation, right, message) = (OpId(Hash::ZERO), RightId(Hash::ZERO), Message(Hash::ZERO));
-    verifier(committees)
-        .check(&[Claim { operation, right, seal: &seal, message, evidence, origin: None }])
-        .remove(0)
+    verifier(committees).check(&[Claim::new(operation, right, &seal, message, evidence, None)]).remove(0)
 }

@@ -38,8 +38,7 @@ pub(crate) fn refusal<T: std::fmt::Debug>(result: Result<T, RelayerError>) -> (u
 }
 
 async fn a_closing_is_stored_once_and_outlives_a_kill(store: Store) {
-    let signed =
-        |seals| SignedClosing { bytes: Closing::new(registry(), seals).to_bytes(), evidence: Vec::new() };
+    let signed = |seals| SignedClosing::new(Closing::new(registry(), seals).to_bytes(), Vec::new());
     let ([first, rival], many) = (rivals(&registry()), closings(&registry(), 1001));
     let closing = signed([&[first, first], many.as_slice()].concat());
     let (relayer, _node) = store.serve_offline(&registry(), "").await;

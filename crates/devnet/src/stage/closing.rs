@@ -102,14 +102,7 @@ impl Stage {
             let spend = self.steps.get(operation)?.spends().get(*input)?;
             let right = held.output.right_id(&held.commitment);
             let (evidence, origin) = (spend.evidence.as_slice(), self.origin(held));
-            Some(Claim {
-                operation: *operation,
-                right,
-                seal: &spend.seal,
-                message: prepared.message,
-                evidence,
-                origin,
-            })
+            Some(Claim::new(*operation, right, &spend.seal, prepared.message, evidence, origin))
         };
         let claims = prepared.inputs.iter().map(claim).collect::<Option<Vec<_>>>().ok_or_else(no_inputs)?;
         let gathered = self.node(&prepared.network)?.gather(&claims).await?;
@@ -124,7 +117,7 @@ impl Stage {
     /// A held right as a sealer takes it.
     pub fn sealed<'a>(&'a self, held: &'a Held) -> SealedRight<'a> {
         let right = held.output.right_id(&held.commitment);
-        SealedRight { right, seal: &held.holder.seal, key: &held.holder.seal_key, origin: self.origin(held) }
+        SealedRight::new(right, &held.holder.seal, &held.holder.seal_key, self.origin(held))
     }
 
     fn origin(&self, held: &Held) -> Option<&[Record]> {

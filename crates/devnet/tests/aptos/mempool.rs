@@ -150,7 +150,7 @@ async fn a_failed_closing_is_reported_once_and_leaves_the_seal_open() {
     assert_eq!(sealer.status(&rights).await.unwrap(), [SealStatus::Open]);
 
     for (bytes, expected) in [(vec![2], "later release"), (vec![1, 0], "damaged"), (vec![], "damaged")] {
-        let error = sealer.broadcast(&SignedClosing { bytes, evidence: Vec::new() }).await.unwrap_err();
+        let error = sealer.broadcast(&SignedClosing::new(bytes, Vec::new())).await.unwrap_err();
         assert!(error.to_string().contains(expected), "{error}");
     }
 }

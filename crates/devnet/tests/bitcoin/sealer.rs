@@ -26,7 +26,7 @@ impl Minted {
     }
 
     pub(crate) fn right(&self) -> SealedRight<'_> {
-        SealedRight { right: RightId(Hash::ZERO), seal: &self.0, key: &self.1.key, origin: None }
+        SealedRight::new(RightId(Hash::ZERO), &self.0, &self.1.key, None)
     }
 
     async fn sign(
@@ -170,7 +170,7 @@ async fn unsafe_closings_are_refused() {
     let clash = [at(1, open_script()), sealer.relative_seal(1).unwrap().unwrap().1];
     let (absurd, op_return) = ([at(u32::MAX, open_script())], [at(0, ScriptBuf::new_op_return([0; 32]))]);
     let other_message = ClosingRequest::new(Message(Hash::ZERO), &rights);
-    let damaged = SignedClosing { bytes: earlier.bytes[..40].into(), evidence: Vec::new() };
+    let damaged = SignedClosing::new(earlier.bytes[..40].into(), Vec::new());
     for (request, named) in [
         (changed(plain, |request| request.outputs = &clash), "two seals ask to be output 1"),
         (changed(plain, |request| request.outputs = &absurd), "the highest allowed is 31"),

@@ -36,7 +36,7 @@ async fn another_wallet_with_the_seal_key_and_no_ether_signs_offline() {
     let closing = delegate.sign(&ClosingRequest::new(transfer.message, &rights)).await.unwrap();
     assert_eq!(proxy.count(""), (0, 0));
     assert_eq!(closing, transfer.closing);
-    let wrong_key = [SealedRight { key: &own.key, ..rights[0] }];
+    let wrong_key = [SealedRight::new(rights[0].right, rights[0].seal, &own.key, rights[0].origin)];
     assert!(delegate.sign(&ClosingRequest::new(transfer.message, &wrong_key)).await.is_err());
 
     let address = delegate.funds().await.unwrap().address;

@@ -105,7 +105,7 @@ async fn a_replacement_keeps_the_message_and_a_fee_rate_must_be_enough() {
     let cheap = sign_again(&stage, &issued, prepared.message, None, Some(999)).await;
     assert!(cheap.unwrap_err().to_string().contains("below"));
 
-    let newer = SignedClosing { bytes: [&[2], &prepared.closing.bytes[1..]].concat(), evidence: Vec::new() };
+    let newer = SignedClosing::new([&[2], &prepared.closing.bytes[1..]].concat(), Vec::new());
     assert!(broadcast(&stage, &newer).await.unwrap_err().to_string().contains("newer format version"));
 }
 

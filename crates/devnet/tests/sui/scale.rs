@@ -29,7 +29,7 @@ async fn a_thousand_hops_take_at_most_ten_round_trips() {
         seals.push(Seal::generate(id, &mut rand::rng()));
     }
     let (operation, right, message) = (prepared.operations[0], stage.sealed(&issued).right, prepared.message);
-    let claim = |seal, evidence| Claim { operation, right, seal, message, evidence, origin: None };
+    let claim = |seal, evidence| Claim::new(operation, right, seal, message, evidence, None);
     let network = open(&simulator.settings());
     let node = network.node().unwrap();
     let (_, to_sync) =
@@ -88,13 +88,7 @@ async fn a_deletion_is_found_behind_a_long_history_of_another_object() {
     simulator.tick().await.unwrap();
 
     let (operation, right, message) = (prepared.operations[0], stage.sealed(&issued).right, prepared.message);
-    let claims = [&issued.holder.seal, &busy].map(|seal| Claim {
-        operation,
-        right,
-        seal,
-        message,
-        evidence: &[],
-        origin: None,
-    });
+    let claims =
+        [&issued.holder.seal, &busy].map(|seal| Claim::new(operation, right, seal, message, &[], None));
     assert_eq!(stage.node(SUI).unwrap().gather(&claims).await.unwrap()[0], Some(evidence));
 }

@@ -39,6 +39,7 @@ pub trait Sealer: Send + Sync {
 
 /// What can pay fees.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Funds {
     /// Where to send more, as the chain's users write it.
     pub address: String,
@@ -46,6 +47,13 @@ pub struct Funds {
     pub spendable: u128,
     /// Its unit, as in "sat".
     pub unit: &'static str,
+}
+
+impl Funds {
+    /// So many of `unit`, at `address`.
+    pub fn new(address: String, spendable: u128, unit: &'static str) -> Self {
+        Self { address, spendable, unit }
+    }
 }
 
 /// What an adapter needs, besides the seed, to close a seal. Wiped on drop and never printed.
@@ -72,11 +80,19 @@ impl fmt::Debug for SealKey {
 
 /// A seal that no right is on yet.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct NewSeal {
     /// Where it is.
     pub locator: Vec<u8>,
     /// What closes it.
     pub key: SealKey,
+}
+
+impl NewSeal {
+    /// The seal at `locator`, which `key` closes.
+    pub fn new(locator: Vec<u8>, key: SealKey) -> Self {
+        Self { locator, key }
+    }
 }
 
 /// An output that a closing must create, because a relative seal is on it.
@@ -90,6 +106,7 @@ pub struct RelativeOutput {
 
 /// A right on one of the wallet's own seals.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct SealedRight<'a> {
     /// The right.
     pub right: RightId,
@@ -99,6 +116,13 @@ pub struct SealedRight<'a> {
     pub key: &'a SealKey,
     /// As [`Claim::origin`](super::Claim::origin).
     pub origin: Option<&'a [Record]>,
+}
+
+impl<'a> SealedRight<'a> {
+    /// The right on `seal`, which `key` closes.
+    pub fn new(right: RightId, seal: &'a Seal, key: &'a SealKey, origin: Option<&'a [Record]>) -> Self {
+        Self { right, seal, key, origin }
+    }
 }
 
 /// Whether a seal can still be closed by this wallet.
@@ -141,10 +165,18 @@ impl<'a> ClosingRequest<'a> {
 
 /// A closing that is ready to send. Anyone who has it can send it.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct SignedClosing {
     /// The adapter's encoding of it, which starts with a version.
     pub bytes: Vec<u8>,
     /// Provisional evidence for each input, which helps [`Node::gather`](super::Node::gather) find the
     /// closing. It is judged pending. It may be empty.
     pub evidence: Vec<Record>,
+}
+
+impl SignedClosing {
+    /// The closing in `bytes`, with its provisional evidence.
+    pub fn new(bytes: Vec<u8>, evidence: Vec<Record>) -> Self {
+        Self { bytes, evidence }
+    }
 }

@@ -30,6 +30,7 @@ pub trait Verifier: Send + Sync {
 /// A consignment's word that one right's seal closed. Claims of one transition are adjacent, and parents
 /// come first. Threads each take a run of whole transitions.
 #[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub struct Claim<'a> {
     /// The transition that spends the right.
     pub operation: OpId,
@@ -46,8 +47,29 @@ pub struct Claim<'a> {
     pub origin: Option<&'a [Record]>,
 }
 
+impl<'a> Claim<'a> {
+    /// A claim with these fields.
+    pub fn new(
+        operation: OpId,
+        right: RightId,
+        seal: &'a Seal,
+        message: Message,
+        evidence: &'a [Record],
+        origin: Option<&'a [Record]>,
+    ) -> Self {
+        Self { operation, right, seal, message, evidence, origin }
+    }
+
+    /// The same claim, on other evidence.
+    #[must_use]
+    pub fn with_evidence(self, evidence: &'a [Record]) -> Self {
+        Self { evidence, ..self }
+    }
+}
+
 /// A seal's final closing.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Closure {
     /// What it closed over, if anything.
     pub message: Option<Message>,
@@ -55,6 +77,13 @@ pub struct Closure {
     pub anchor: Anchor,
     /// How strong it is.
     pub level: EvidenceLevel,
+}
+
+impl Closure {
+    /// A closing over `message`, known at this anchor and level.
+    pub fn new(message: Option<Message>, anchor: Anchor, level: EvidenceLevel) -> Self {
+        Self { message, anchor, level }
+    }
 }
 
 /// A point of a chain that the receiver trusts. Trusting two must imply trusting the chain between them.

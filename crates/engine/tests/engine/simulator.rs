@@ -104,7 +104,7 @@ impl Verifier for Simulator {
                 return Err(NOT_FINAL.because("too recent"));
             }
             let level = if state.attested { EvidenceLevel::Attested } else { EvidenceLevel::Proven };
-            Ok(Closure { message, anchor: state.anchor(height), level })
+            Ok(Closure::new(message, state.anchor(height), level))
         };
         claims.iter().skip(state.drops_an_answer.into()).map(check).collect()
     }

@@ -174,7 +174,8 @@ impl Session<'_> {
             let reserved =
                 |why: String| Error::NotHeld { right: input.right.id(), reason: SEAL_RESERVED.because(why) };
 
-            let newcomer = SealedRight { right: RightId(Hash::ZERO), ..input.sealed() };
+            let mut newcomer = input.sealed();
+            newcomer.right = RightId(Hash::ZERO);
             let closes_for_all = self.place(&*sealer, &input.seal.network, &newcomer)? == place;
             if !closes_for_all {
                 continue;

@@ -85,7 +85,7 @@ fn read_closing(bytes: &[u8]) -> Result<SignedClosing, DecodeError> {
     let any = Limit::new("bytes in a closing", usize::MAX);
     Reader::whole(bytes, |input| {
         let bytes = input.bytes(any)?.into();
-        Ok(SignedClosing { bytes, evidence: input.list(any, |input| input.bytes(any).map(Record::new))? })
+        Ok(SignedClosing::new(bytes, input.list(any, |input| input.bytes(any).map(Record::new))?))
     })
 }
 

@@ -96,7 +96,7 @@ impl Verifier for Simulator {
                 .closed
                 .get(&claim.seal.locator)
                 .ok_or_else(|| EVIDENCE_MISSING.because("it is open"))?;
-            Ok(Closure { message: Some(*message), anchor, level: EvidenceLevel::Proven })
+            Ok(Closure::new(Some(*message), anchor, EvidenceLevel::Proven))
         };
         claims.iter().map(check).collect()
     }
@@ -128,12 +128,12 @@ impl Node for Simulator {
 #[async_trait]
 impl Sealer for Simulator {
     async fn funds(&self) -> Result<Funds, NodeError> {
-        self.answer(|_| Funds { address: "anywhere".into(), spendable: 1, unit: "coin" })
+        self.answer(|_| Funds::new("anywhere".into(), 1, "coin"))
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
         let key = SealKey::new(rand::random::<[u8; 32]>());
-        self.answer(|_| NewSeal { locator: locator_of(&key), key })
+        self.answer(|_| NewSeal::new(locator_of(&key), key))
     }
 
     fn place(&self, right: &SealedRight<'_>) -> Result<Vec<u8>, NodeError> {
@@ -153,7 +153,7 @@ impl Sealer for Simulator {
     async fn sign(&self, request: &ClosingRequest<'_>) -> Result<SignedClosing, NodeError> {
         let seals = request.rights.iter().flat_map(|right| locator_of(right.key));
         let bytes = request.message.as_bytes().iter().copied().chain(seals).collect();
-        Ok(SignedClosing { bytes, evidence: Vec::new() })
+        Ok(SignedClosing::new(bytes, Vec::new()))
     }
 
     async fn broadcast(&self, closing: &SignedClosing) -> Result<(), NodeError> {

@@ -118,7 +118,7 @@ impl BitcoinSealer {
 impl Sealer for BitcoinSealer {
     async fn funds(&self) -> Result<Funds, NodeError> {
         let spendable = total(self.coins().await?.iter().map(|coin| coin.output.value))?.to_sat().into();
-        Ok(Funds { address: self.account.receiving.address.to_string(), spendable, unit: "sat" })
+        Ok(Funds::new(self.account.receiving.address.to_string(), spendable, "sat"))
     }
 
     async fn mint(&self) -> Result<NewSeal, NodeError> {
@@ -133,7 +133,7 @@ impl Sealer for BitcoinSealer {
                 sent => sent?,
             }
             let locator = Locator::Outpoint(OutPoint::new(mint.compute_txid(), 0)).to_bytes();
-            return Ok(NewSeal { locator, key });
+            return Ok(NewSeal::new(locator, key));
         }
     }
 
@@ -141,7 +141,7 @@ impl Sealer for BitcoinSealer {
         check_number(output)?;
         let (key, seal) = self.keys.new_seal()?;
         let locator = Locator::Relative(output).to_bytes();
-        Ok(Some((NewSeal { locator, key }, RelativeOutput { output, script: seal.script().into_bytes() })))
+        Ok(Some((NewSeal::new(locator, key), RelativeOutput { output, script: seal.script().into_bytes() })))
     }
 
     fn place(&self, right: &SealedRight<'_>) -> Result<Vec<u8>, NodeError> {

@@ -58,7 +58,7 @@ pub fn finish_closing(sent: &Psbt, returned: &Psbt) -> Result<SignedClosing, Psb
     let (transaction, spent) = with_signatures(sent, returned)?;
     let mut bytes = Writer::new();
     bytes.number(VERSION).number(seals as u64).raw(&serialize(&(&spent, &transaction)));
-    Ok(SignedClosing { bytes: bytes.finish(), evidence: vec![evidence::transaction(&transaction)] })
+    Ok(SignedClosing::new(bytes.finish(), vec![evidence::transaction(&transaction)]))
 }
 
 /// The transaction of `sent` with the checked signatures of `returned`, and the outputs that it spends.

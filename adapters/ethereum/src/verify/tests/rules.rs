@@ -91,14 +91,7 @@ impl Case {
         (self.edit)(&mut evidence);
 
         let final_blocks = (self.final_blocks)(keccak256(&header)).into_iter().collect();
-        let claim = Claim {
-            operation: [4; 32].into(),
-            right,
-            seal: &self.seal,
-            message: MESSAGE.0.into(),
-            evidence: &evidence,
-            origin: None,
-        };
+        let claim = Claim::new([4; 32].into(), right, &self.seal, MESSAGE.0.into(), &evidence, None);
         let answers = EthereumVerifier::new(registry(), final_blocks, "a test").check(&[claim, claim]);
         assert_eq!(answers[0], answers[1], "a remembered record gives the same answer");
         answers[0].clone().map_err(|reason| reason.code)
