@@ -20,6 +20,15 @@ impl FirstBad {
     pub(crate) fn get(&self) -> Option<usize> {
         Some(self.0.load(Ordering::Relaxed)).filter(|number| *number != usize::MAX)
     }
+
+    /// Searches the batch, unless a bad signature before it is known.
+    fn search(&self, batch: Range<usize>, find_bad: impl FnOnce(Range<usize>) -> Option<usize>) {
+        if batch.start < self.0.load(Ordering::Relaxed)
+            && let Some(number) = find_bad(batch)
+        {
+            self.0.fetch_min(number, Ordering::Relaxed);
+        }
+    }
 }
 
 impl Plan<'_> {
@@ -31,14 +40,10 @@ impl Plan<'_> {
     }
 
     pub(crate) fn check_batch(&self, batch: Range<usize>, first_bad: &FirstBad) {
-        // Nothing after a bad signature can be the first fault.
-        if first_bad.get().is_some_and(|bad| bad < batch.start) {
-            return;
-        }
-        let checks: Vec<_> = batch.clone().map(|number| self.signature(number)).collect();
-        if let Some((number, _)) = batch.zip(SignatureCheck::verify_all(&checks)).find(|(_, valid)| !valid) {
-            first_bad.0.fetch_min(number, Ordering::Relaxed);
-        }
+        first_bad.search(batch, |batch| {
+            let checks: Vec<_> = batch.clone().map(|number| self.signature(number)).collect();
+            batch.zip(SignatureCheck::verify_all(&checks)).find(|(_, valid)| !valid).map(|(number, _)| number)
+        });
     }
 
     pub(crate) fn bad_signature(&self, number: usize) -> Finding {
@@ -61,5 +66,22 @@ impl Plan<'_> {
         let authorization = &self.spend(site).authorization;
         let digest = authorization.digest(&self.consignment.steps()[site.step].id());
         SignatureCheck { key, digest, signature: authorization.signature() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bad_signature_spares_later_batches_and_no_earlier_one() {
+        let (first_bad, mut searched) = (FirstBad::none(), Vec::new());
+        for batch in [10..20, 20..30, 0..10] {
+            first_bad.search(batch, |batch| {
+                searched.push(batch.start);
+                Some(batch.start + 5)
+            });
+        }
+        assert_eq!((searched, first_bad.get()), (vec![10, 0], Some(5)));
     }
 }

@@ -71,6 +71,7 @@ fn a_file_that_is_handed_over_keeps_its_evidence_where_it_is() {
 #[test]
 fn records_that_start_alike_or_are_empty_are_told_apart() {
     let long = |last: u8| [[7; 40].as_slice(), &[last]].concat();
+    assert_ne!(Record::new(long(1)), Record::new(long(2)));
     let mut consignment = diamond();
     consignment.spends_mut(0)[0].evidence = [long(1), long(2), vec![], vec![0]].map(Record::new).into();
     let mut file = consignment.to_bytes();
@@ -140,6 +141,7 @@ fn other_spellings_are_refused() {
     assert_non_canonical(&splice(8, 1, &[0x81, 0]), "padded");
     assert_non_canonical(&splice(end - 3, 1, &[2]), "flag");
     assert_non_canonical(&splice(end - 2, 2, &[2, 0, 0]), "ascending");
+    assert_non_canonical(&splice(end - 2, 2, &[2, 1, 0]), "ascending");
     assert_non_canonical(&splice(find(&bytes, b"record B") + 7, 1, b"A"), "record is included twice");
     let named_as_root = [&[0], consignment.genesis().id().as_bytes().as_slice()].concat();
     assert_non_canonical(&splice(parent_link(0, 0), 1, &named_as_root), "named as a state root");

@@ -1,6 +1,6 @@
 use futures_util::FutureExt;
-use semel_core::Consignment;
-use semel_engine::{Known, Options, Report, reason::*, settings::Settings};
+use semel_core::{Consignment, Record};
+use semel_engine::{Known, Options, Plan, Report, reason::*, settings::Settings};
 
 use crate::{code, world::*};
 
@@ -124,4 +124,14 @@ fn settings_may_say_that_a_network_holds_real_value() {
     let kinds = [&world.chains[0].id, &world.chains[1].id, &"other:00".parse().unwrap()]
         .map(|id| networks.is_production(id));
     assert_eq!(kinds, [Some(true), Some(false), None]);
+}
+
+#[test]
+fn a_claim_can_be_put_again_with_what_a_node_offers() {
+    let mut world = World::new();
+    world.hop(1);
+    let (history, known, offered) = (world.consignment(), Known::new(), [Record::new([1])]);
+    let claim = Plan::new(&history, &known).wanted().next().unwrap().1.claims[0];
+    let again = claim.with_evidence(&offered);
+    assert_eq!((again.evidence, again.message), (offered.as_slice(), claim.message));
 }
