@@ -143,11 +143,11 @@ fn other_spellings_are_refused() {
     assert_non_canonical(&splice(end - 2, 2, &[2, 0, 0]), "ascending");
     assert_non_canonical(&splice(end - 2, 2, &[2, 1, 0]), "ascending");
     assert_non_canonical(&splice(find(&bytes, b"record B") + 7, 1, b"A"), "record is included twice");
-    let named_as_root = [&[0], consignment.genesis().id().as_bytes().as_slice()].concat();
-    assert_non_canonical(&splice(parent_link(0, 0), 1, &named_as_root), "named as a state root");
     let root = |id: &[u8]| [&[0], id].concat();
+    let named_as_root = root(consignment.genesis().id().as_bytes());
+    assert_non_canonical(&splice(parent_link(0, 0), 1, &named_as_root), "named as a state root");
     let (high, included) = (root(&[0xff; 32]), root(consignment.steps()[0].id().as_bytes()));
-    let mut among_roots = splice(parent_link(3, 0), 1, &root(consignment.genesis().id().as_bytes()));
+    let mut among_roots = splice(parent_link(3, 0), 1, &named_as_root);
     for step in [2, 1] {
         among_roots.splice(parent_link(step, 0)..=parent_link(step, 0), high.clone());
     }

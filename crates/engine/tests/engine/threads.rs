@@ -69,6 +69,8 @@ fn a_transitions_claims_stay_together() {
     world.send(&(0..65).map(|index| split.output(index)).collect::<Vec<_>>(), &[65]);
     world.send(&[world.tip().output(0)], &[65]);
     let mut history = world.consignment();
+    assert_eq!(code(&judge_on(2, &world, &history)), None);
+    world.chains[0].state().batches.clear();
     // Or else the records that they share would keep them together.
     history.spends_mut(1).iter_mut().for_each(|spend| spend.evidence.clear());
     assert_eq!(code(&judge_on(2, &world, &history)), Some(EVIDENCE_MISSING));
